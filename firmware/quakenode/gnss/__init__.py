@@ -1,0 +1,1 @@
+"""From raw measurements and broadcast orbits to the velocity of the antenna."""

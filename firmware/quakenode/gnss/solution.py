@@ -1,0 +1,26 @@
+"""What the GNSS side hands on for each solved epoch."""
+
+
+class Velocity:
+    """The antenna's mean velocity over the interval that ends at `time_us`, in GPS time.
+
+    `mm_s` is the least-squares east, north and up velocity: not smoothed, no bias removed.
+    `covariance` is (ee, en, eu, nn, nu, uu) in (mm/s)². An epoch that is not `reliable` had too
+    few satellites to rule out a cycle slip, or residuals that no single satellite explains.
+    """
+
+    def __init__(
+        self,
+        time_us: int,
+        interval_s: float,
+        mm_s: "tuple[float, ...]",
+        covariance: "tuple[float, ...]",
+        satellites: int,
+        reliable: bool = True,
+    ) -> None:
+        self.time_us = time_us
+        self.interval_s = interval_s
+        self.mm_s = mm_s
+        self.covariance = covariance
+        self.satellites = satellites
+        self.reliable = reliable

@@ -1,0 +1,1 @@
+"""What a node sends: packets, their authentication, serial framing and radio rules."""

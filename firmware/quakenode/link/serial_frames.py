@@ -1,0 +1,51 @@
+"""Self-synchronising frames for a serial line: SLIP (RFC 1055) around a type, data and a CRC-32.
+
+The delimiter occurs nowhere else, so a reader that starts late or meets noise or console text is
+in step again at the next frame.
+"""
+
+from binascii import crc32
+
+# Frame types
+PACKET = 1  # a packet of the node on this line
+RELAYED = 2  # from a base station: RSSI in dBm (int16), SNR in dB/4 (int8), then a packet
+STATUS = 3  # a JSON object about the device, for `quakenode doctor`
+RAW_UBX = 4  # the receiver's bytes, for `quakenode record`
+RAW_SAMPLES = 5  # accelerometer samples, likewise
+COMMAND = 6  # from the host to a device
+
+MAX_DATA_BYTES = 2048
+_END, _ESCAPE = b"\xc0", b"\xdb"
+_ESCAPED_END, _ESCAPED_ESCAPE = b"\xdb\xdc", b"\xdb\xdd"
+_MAX_ESCAPED_BYTES = 2 * (MAX_DATA_BYTES + 5)
+
+
+def _crc(content: bytes) -> bytes:
+    return (crc32(content) & 0xFFFFFFFF).to_bytes(4, "little")
+
+
+def frame(frame_type: int, data: bytes) -> bytes:
+    content = bytes((frame_type,)) + data
+    content += _crc(content)
+    return _END + content.replace(_ESCAPE, _ESCAPED_ESCAPE).replace(_END, _ESCAPED_END) + _END
+
+
+class Deframer:
+    """Finds frames in a stream cut anywhere, in bounded memory."""
+
+    def __init__(self) -> None:
+        self.damaged = 0  # stretches between delimiters that were not a frame
+        self._pending = b""
+
+    def feed(self, chunk: bytes) -> "list[tuple[int, bytes]]":
+        """The (type, data) of each frame that this chunk completes."""
+        pieces = (self._pending + chunk).split(_END)
+        self._pending = pieces.pop()[: _MAX_ESCAPED_BYTES + 1]
+        frames = []
+        for piece in pieces:
+            content = piece.replace(_ESCAPED_END, _END).replace(_ESCAPED_ESCAPE, _ESCAPE)
+            if 5 <= len(content) <= MAX_DATA_BYTES + 5 and content[-4:] == _crc(content[:-4]):
+                frames.append((content[0], content[1:-4]))
+            elif piece:
+                self.damaged += 1
+        return frames

@@ -1,0 +1,159 @@
+"""The core of a node: bytes and samples go in; solutions and packets come out.
+
+    UBX bytes ──> epochs + ephemerides ──> velocity ──> movement test ──┐
+                                              │                         ├─> event ─> packets
+    accelerometer samples ─> energy window ─> fusion ───────────────────┘
+
+It does no I/O and reads no clock, so a board, a replay and a simulation run the same code.
+Times are integer microseconds of GPS time. Before a board knows the date they count from boot.
+"""
+
+import math
+
+from quakenode.faults import Faults
+from quakenode.gnss.engine import Engine
+from quakenode.link.packets import Sender
+from quakenode.motion.monitor import Monitor
+from quakenode.ubx import rawx
+from quakenode.ubx.framing import RXM_RAWX, RXM_SFRBX, Framer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from array import array
+    from collections.abc import Sequence
+    from typing import Any
+
+    from quakenode.gnss.solution import Velocity
+    from quakenode.motion.movement import Verdict
+    from quakenode.settings import Settings
+
+_FIRST_HEARTBEAT_US = 60_000_000  # at the latest; sooner once there is a velocity to report
+_WAVEFORM_ROWS = 32  # keeps a packet within one serial frame
+
+
+class Listener:
+    """What a node tells its caller. Override what you need."""
+
+    def on_packet(self, packet: bytes) -> None:
+        """An alert or, where the settings ask for one, a piece of the stream."""
+
+    def on_frame(self, message_id: int, payload: bytes) -> None:
+        """Any intact UBX frame, before it is used. `message_id` is class << 8 | id."""
+
+    def on_epoch(self, epoch: rawx.Epoch) -> None:
+        """A dated RAWX epoch, before it is solved. Samples may be fed from here."""
+
+    def on_velocity(self, velocity: "Velocity", verdict: "Verdict") -> None:
+        """A solved epoch and what the movement test made of it."""
+
+    def on_fused(self, time_us: int, period_us: float, rows: "array[float]") -> None:
+        """Fused samples of an event from `time_us` on: de, dn, du, ve, vn, vu, ae, an, au in SI.
+
+        `rows` is flat, and valid only during the call.
+        """
+
+
+class Node:
+    def __init__(
+        self, settings: "Settings", listener: Listener, boot: int = 0, origin: str = "live"
+    ) -> None:
+        self.settings = settings
+        self.faults = Faults()
+        self.gnss = Engine(settings.gnss, self.faults)
+        self.motion = Monitor(settings.motion, self.faults, self._alert, self._fused)
+        self.working_parts: list[str] = []  # what only the caller knows: "time-pulse", "radio"
+        self.now_us = 0
+        self._listener = listener
+        self._framer = Framer(self.faults)
+        self._sender = Sender(settings.node.id, settings.node.key_bytes(), boot, origin)
+        self._heartbeat_due_us: int | None = None
+        self._introduced = False
+
+    def feed_ubx(self, chunk: bytes) -> None:
+        """Take the receiver's output, cut anywhere."""
+        for message_id, payload in self._framer.feed(chunk):
+            self._take_frame(message_id, payload)
+
+    def feed_samples(
+        self, time_us: int, period_us: float, samples: "Sequence[float]", flags: int = 0
+    ) -> None:
+        """Take evenly spaced samples from `time_us` on: east, north, up, east, ... in m/s².
+
+        Gravity may be in them. `flags` are those of `quakenode.motion`, such as CLIPPED.
+        """
+        self.motion.add_samples(time_us, period_us, samples, flags)
+        self.advance(time_us + int(period_us * (len(samples) // 3 - 1)))
+
+    def advance(self, time_us: int) -> None:
+        """Let time pass, so that events end and heartbeats go out while the sensors are silent."""
+        self.now_us = time_us
+        self.motion.advance(time_us)
+        interval_us = self.settings.node.heartbeat_s * 1_000_000
+        if self._heartbeat_due_us is None or self._heartbeat_due_us > time_us + 2 * interval_us:
+            self._heartbeat_due_us = time_us + min(interval_us, _FIRST_HEARTBEAT_US)
+        if time_us >= self._heartbeat_due_us:
+            self.send_heartbeat()
+
+    def finish(self) -> None:
+        """The recording has ended: use what is buffered and close an open event."""
+        for message_id, payload in self._framer.flush():
+            self._take_frame(message_id, payload)
+        self.motion.finish()
+
+    def send_heartbeat(self) -> None:
+        self._heartbeat_due_us = self.now_us + self.settings.node.heartbeat_s * 1_000_000
+        fields = dict(self.faults.__dict__)
+        gnss, motion = self.gnss.health(self.now_us), self.motion.health()
+        fields.update(gnss)
+        fields.update(motion)
+        fields["working"] = gnss["working"] + motion["working"] + self.working_parts
+        fields["interval"] = self.settings.node.heartbeat_s
+        self._alert("heartbeat", self.now_us, fields)
+
+    def _take_frame(self, message_id: int, payload: bytes) -> None:
+        self._listener.on_frame(message_id, payload)
+        if message_id == RXM_SFRBX:
+            self.gnss.add_navigation(payload)
+        elif message_id == RXM_RAWX:
+            epoch = self.gnss.read_epoch(payload)
+            if epoch is not None:
+                self._take_epoch(epoch)
+
+    def _take_epoch(self, epoch: rawx.Epoch) -> None:
+        self._listener.on_epoch(epoch)
+        velocity = self.gnss.solve(epoch, self.motion.at_rest)
+        if self.gnss.relocated:
+            self.motion.relocate()
+            self._introduced = False
+        if velocity is not None:
+            verdict = self.motion.add_velocity(velocity)
+            self._listener.on_velocity(velocity, verdict)
+            if self.settings.node.stream != "off":
+                self._stream_velocity(velocity, verdict)
+        # Samples run ahead of the epochs, which arrive late.
+        ahead = 0 < self.now_us - epoch.time_us < 5_000_000
+        self.advance(self.now_us if ahead else epoch.time_us)
+        if velocity is not None and not self._introduced:
+            self._introduced = True  # a gateway needs the position before any alert
+            self.send_heartbeat()
+
+    def _alert(self, kind: str, time_us: int, fields: "dict[str, Any]") -> None:
+        self._listener.on_packet(self._sender.pack(kind, time_us, fields))
+
+    def _fused(self, time_us: int, period_us: float, rows: "array[float]") -> None:
+        self._listener.on_fused(time_us, period_us, rows)
+        if self.settings.node.stream == "waveform":
+            step = 9 * _WAVEFORM_ROWS
+            for first in range(0, len(rows), step):
+                fields = {"period": period_us * 1e-6, "samples": bytes(rows[first : first + step])}
+                self._alert("waveform", time_us + int(first // 9 * period_us), fields)
+
+    def _stream_velocity(self, velocity: "Velocity", verdict: "Verdict") -> None:
+        fields = {
+            "velocity": [component * 0.001 for component in velocity.mm_s],
+            "sigma": [math.sqrt(velocity.covariance[index]) * 0.001 for index in (0, 3, 5)],
+            "interval": velocity.interval_s,
+            "satellites": velocity.satellites,
+            "moving": int(verdict.moving),
+        }
+        self._alert("velocity", velocity.time_us, fields)

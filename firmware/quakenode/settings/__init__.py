@@ -1,0 +1,57 @@
+"""A node's settings: one validated object, read from the same JSON on a board and on the host."""
+
+from binascii import unhexlify
+
+from quakenode.settings.device import DeviceSettings
+from quakenode.settings.gnss import GnssSettings
+from quakenode.settings.motion import MotionSettings
+from quakenode.settings.radio import RadioSettings
+from quakenode.settings.section import Section, SettingsError
+
+FORMAT_VERSION = 1
+KEY_BYTES = 16
+PUBLIC_KEY_HEX = "00" * KEY_BYTES  # signs replays and simulations; it proves nothing
+
+
+class NodeSettings(Section):
+    """Who the node is and how much it says."""
+
+    id: int = 1
+    key: str = PUBLIC_KEY_HEX
+    heartbeat_s: int = 300
+    stream: str = "off"  # over serial only: each epoch's velocity, or the fused waveform too
+
+    LIMITS = {
+        "id": (1, 65535),
+        "key": None,
+        "heartbeat_s": (10, 86400),
+        "stream": ("off", "velocity", "waveform"),
+    }
+
+    def check(self) -> None:
+        self.key_bytes()
+
+    def key_bytes(self) -> bytes:
+        if len(self.key) != 2 * KEY_BYTES or self.key.lower().strip("0123456789abcdef"):
+            raise SettingsError("setting 'node.key' must be 32 hexadecimal digits")
+        return unhexlify(self.key)
+
+
+class Settings(Section):
+    """Everything a node can be told, such as `Settings({"gnss": {"systems": ["gps"]}})`."""
+
+    version: int = FORMAT_VERSION
+    node: NodeSettings
+    gnss: GnssSettings
+    motion: MotionSettings
+    radio: RadioSettings
+    device: DeviceSettings
+
+    LIMITS = {"version": (1, FORMAT_VERSION)}
+    SECTIONS = {
+        "node": NodeSettings,
+        "gnss": GnssSettings,
+        "motion": MotionSettings,
+        "radio": RadioSettings,
+        "device": DeviceSettings,
+    }

@@ -1,0 +1,7 @@
+"""Settings of detection, fusion and event summaries."""
+
+from quakenode.settings.section import Section
+
+
+class MotionSettings(Section):
+    LIMITS = {}

@@ -1,0 +1,1 @@
+"""u-blox UBX: framing, raw measurements and receiver set-up."""

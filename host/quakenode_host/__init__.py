@@ -1,0 +1,1 @@
+"""What runs on a PC: replay, simulation, the gateway and the tools that set up a board."""

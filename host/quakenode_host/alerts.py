@@ -1,0 +1,29 @@
+"""A decoded packet as the JSON object of alerts.jsonl, MQTT and the gateway's page."""
+
+from typing import Any
+
+from quakenode_host import timescale
+
+
+def describe(message: dict[str, Any]) -> dict[str, Any]:
+    """SI units and UTC. A node that did not know the date gives `uptime` and null times."""
+    alert = {"kind": message["kind"], "node": message["node"]}
+    for name in ("time", "onset"):
+        if f"{name}_us" in message:
+            alert[name] = timescale.iso(message[f"{name}_us"]) if message["dated"] else None
+    if not message["dated"]:
+        alert["uptime"] = message["time_us"] / 1e6
+    for name, value in message.items():
+        if name.endswith("_e7"):
+            located = "position" in message["working"]
+            alert[name.removesuffix("_e7")] = value / 1e7 if located else None
+        elif name not in ("time_us", "onset_us", "dated", "samples"):
+            alert[name] = _tidy(value)
+    return alert
+
+
+def _tidy(value: Any) -> Any:
+    """Drop the binary noise of count x step."""
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    return round(value, 8) if isinstance(value, float) else value

@@ -1,0 +1,34 @@
+"""Writes a run's files so that an interruption or a full disk leaves earlier results whole."""
+
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from quakenode_host.errors import InputError
+
+
+@contextmanager
+def staged(out: Path, outdated: Iterable[str] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `out` only if the block ends without an error.
+
+    `outdated` names files of an earlier run that must not stay beside the new ones.
+    """
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        stage = Path(tempfile.mkdtemp(prefix=".partial-", dir=out))
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {out}: {error.strerror}. Give --out a folder that you may write to."
+        ) from error
+    try:
+        yield stage
+        written = [path.relative_to(stage) for path in stage.rglob("*") if path.is_file()]
+        for name in written:
+            (out / name).parent.mkdir(parents=True, exist_ok=True)
+            (stage / name).replace(out / name)
+        for name in {Path(name) for name in outdated}.difference(written):
+            (out / name).unlink(missing_ok=True)
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""The benchmarks behind docs/figures.md. Each module has a `main` that prints its figures."""
