@@ -1,0 +1,226 @@
+"""RAWX epochs and navigation frames in, velocities out."""
+
+import math
+
+from quakenode.gnss.first_fix import first_fix
+from quakenode.gnss.navigation import Navigation
+from quakenode.gnss.position import Position
+from quakenode.gnss.site import Site
+from quakenode.gnss.sky import Sky
+from quakenode.gnss.velocity import Solver
+from quakenode.settings.gnss import SYSTEM_IDS
+from quakenode.ubx.rawx import Epoch
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from quakenode.faults import Faults
+    from quakenode.gnss.solution import Velocity
+    from quakenode.gnss.track import Track
+    from quakenode.settings.gnss import GnssSettings
+
+LONGEST_INTERVAL_US = 30_000_000  # a longer gap is not bridged
+_SHORTEST_INTERVAL_US = 10_000
+_LIGHT_UM_US = 299_792_458
+_FIRST_FIX_SATELLITES = 8
+_SURVEY_TOLERANCE_M = 150
+_FOLLOW_MM_S = 30  # slower than this, a velocity could be noise
+_FARTHEST_FROM_SITE_M = 1500  # the arcs are linear in the offset up to here
+_OUTAGE_US = 5_000_000
+
+_COUNTS = (
+    "epochs",  # RAWX messages with a date
+    "epochs_undated",
+    "epochs_empty",
+    "epochs_out_of_order",  # repeated, or a leap in time that the next epoch did not confirm
+    "epochs_no_position",
+    "epochs_few_satellites",
+    "epochs_inconsistent",
+    "epochs_unreliable",  # solved, but a slip could hide in them
+    "epochs_solved",
+    "clock_resets",
+    "phase_breaks",  # a satellite left out of an epoch: slip, half cycle or no phase
+    "outliers",
+    "relocations",
+    "survey_rejected",  # the surveyed position is not where the receiver is
+)
+
+
+class Engine:
+    def __init__(self, settings: "GnssSettings", faults: "Faults") -> None:
+        self.counts = dict.fromkeys(_COUNTS, 0)
+        self.navigation = Navigation([SYSTEM_IDS[name] for name in settings.systems], faults)
+        self.clock_bias_us = 0  # the epoch's tag less GPS time
+        self.relocated = False  # the last epoch showed the antenna to be somewhere else
+        self._settings = settings
+        self._faults = faults
+        self._sky = Sky(settings, self.navigation)
+        self._solver = Solver(settings, self.counts)
+        self._position: Position | None = None
+        self._last: Velocity | None = None
+        self._tag_us = self._tag_before_us = self._leap_to_us = 0
+        self._leap_s = 18
+        self._usual_interval_us = LONGEST_INTERVAL_US
+        self._fix_us = self._outage_us = 0
+
+    def add_navigation(self, payload: bytes) -> None:
+        self.navigation.add(payload, self._tag_us // 1_000_000 or None, self._leap_s)
+
+    def read_epoch(self, payload: bytes) -> "Epoch | None":
+        """The epoch to solve next, unless it is impossible, undated or out of order."""
+        try:
+            epoch = Epoch(payload)
+        except ValueError:
+            self._faults.bad_data += 1
+            return None
+        if not epoch.dated:
+            self.counts["epochs_undated"] += 1
+            return None
+        self.counts["epochs"] += 1
+        interval_us = epoch.time_us - self._tag_us
+        if self._tag_us and not _bridges(interval_us):
+            # One wrong time must not carry the node's clock away: wait for a second opinion.
+            confirmed = _bridges(epoch.time_us - self._leap_to_us)
+            self._leap_to_us = epoch.time_us
+            if not confirmed:
+                self.counts["epochs_out_of_order"] += 1
+                return None
+        if self._tag_us:
+            self._faults.gnss_gaps += 2 * abs(interval_us) > 3 * self._usual_interval_us
+            # Falls at once and rises slowly, so it follows a change of rate and not a gap.
+            usual_us = self._usual_interval_us + self._usual_interval_us // 16
+            self._usual_interval_us = min(abs(interval_us), usual_us, LONGEST_INTERVAL_US)
+        self._tag_before_us, self._tag_us, self._leap_to_us = self._tag_us, epoch.time_us, 0
+        self._leap_s = epoch.leap_s
+        self.counts["clock_resets"] += epoch.clock_reset
+        return epoch
+
+    def solve(self, epoch: Epoch, at_rest: bool) -> "Velocity | None":
+        """Position and noise levels are learnt only `at_rest`."""
+        self.relocated = False
+        elapsed_us = epoch.time_us - self._tag_before_us
+        measured = self._sky.measure(epoch, self._tag_before_us if _bridges(elapsed_us) else 0)
+        position = self._position or self._locate(measured)
+        if position is None:
+            self.counts["epochs_no_position" if measured else "epochs_empty"] += 1
+            return None
+        tracks = self._sky.model(measured, position.site, epoch.time_us, abs(elapsed_us) / 1e6)
+        if len(tracks) < 4:
+            self.counts["epochs_few_satellites" if measured else "epochs_empty"] += 1
+            return None
+        bias_us = _median([track.code_um for track in tracks]) // _LIGHT_UM_US
+        self.clock_bias_us = bias_us
+        # A clock reset steps the tag and every phase alike, while the true interval stays.
+        steps_um = [track.step_um for track in tracks if track.step_um is not None]
+        elapsed_us -= (_median(steps_um) + _LIGHT_UM_US // 2) // _LIGHT_UM_US if steps_um else 0
+        self._check_position(position, tracks, at_rest)
+        if self._position is None or not position.fixes or not _bridges(elapsed_us):
+            self.counts["epochs_no_position"] += 1
+            return None
+        time_us = epoch.time_us - bias_us
+        velocity = self._solver.solve(tracks, position.offset_m, time_us, elapsed_us / 1e6, at_rest)
+        if velocity:
+            self._accept(velocity, position)
+        return velocity
+
+    def position(self) -> "tuple[int, int, int] | None":
+        """Latitude and longitude in 1e-7 degrees, and ellipsoidal height in mm."""
+        position = self._position
+        if position and any(position.offset_m):
+            return position.site.moved(position.offset_m).geodetic
+        return position.site.geodetic if position else None
+
+    def sky(self) -> "list[tuple[int, int, float, float, int, bool]]":
+        """System id, number, azimuth and elevation in degrees, C/N0, and whether last used."""
+        return [
+            (
+                track.satellite >> 8,
+                track.satellite & 0xFF,
+                math.degrees(math.atan2(track.sight[0], track.sight[1])) % 360,
+                math.degrees(math.asin(min(track.sight[2], 1))),
+                track.cno,
+                track.used,
+            )
+            for track in self._sky.tracks.values()
+            if track.arc and track.seen_us == self._tag_us
+        ]
+
+    def health(self, now_us: int) -> "dict[str, Any]":
+        """The heartbeat's fields on position and satellites."""
+        latitude_e7, longitude_e7, height_mm = self.position() or (0, 0, 0)
+        working, satellites = [], 0
+        if self._position:
+            working = ["position", "surveyed"] if self._position.surveyed else ["position"]
+        if self._last and abs(now_us - self._last.time_us) < LONGEST_INTERVAL_US:
+            working.append("velocity")
+            satellites = self._last.satellites
+        return {
+            "working": working,
+            "latitude_e7": latitude_e7,
+            "longitude_e7": longitude_e7,
+            "height": height_mm / 1000,
+            "satellites": satellites,
+        }
+
+    def _locate(self, measured: "list[Track]") -> "Position | None":
+        """A first fix, at most once a second. It also checks a surveyed position."""
+        if abs(self._tag_us - self._fix_us) < 900_000:
+            return None
+        now_s, known = self._tag_us // 1_000_000, []
+        for track in sorted(measured, key=lambda track: (-track.cno, track.satellite)):
+            ephemeris = self.navigation.ephemeris(track.satellite, now_s)
+            if ephemeris:
+                known.append((ephemeris, track))
+        if len(known) < 4:
+            return None
+        self._fix_us = self._tag_us
+        known = known[:_FIRST_FIX_SATELLITES]
+        site = first_fix([(orbit.state(track.sent_ns), track.code_um) for orbit, track in known])
+        if site is None:
+            return None
+        self._position = Position(site, False)
+        if self._settings.position_e7_mm:
+            survey = Site(*self._settings.position_e7_mm)
+            apart_um = max(abs(a - b) for a, b in zip(site.ecef_um, survey.ecef_um))
+            if apart_um < _SURVEY_TOLERANCE_M * 1_000_000:
+                self._position = Position(survey, True)
+            else:
+                self.counts["survey_rejected"] += 1
+        self._sky.drop_models()
+        return self._position
+
+    def _check_position(self, position: Position, tracks: "list[Track]", at_rest: bool) -> None:
+        """Fixes come each second while the position is young or in doubt, then every five."""
+        now_us = self._tag_us
+        if self._last and abs(now_us - self._last.time_us) > _OUTAGE_US:
+            self._outage_us = now_us  # it may have been carried away unseen
+        after_outage = now_us - self._outage_us < _OUTAGE_US
+        urgent = position.fixes < 60 or position.dissent > 0 or after_outage
+        if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 4_900_000):
+            return
+        self._fix_us = now_us
+        position.add_fix(tracks, at_rest, after_outage or position.dissent > 0)
+        if (
+            position.lost
+            or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M
+        ):
+            self._position = None
+            self.relocated = True
+            self.counts["relocations"] += 1
+
+    def _accept(self, velocity: "Velocity", position: Position) -> None:
+        self._last = velocity
+        velocity.reliable = velocity.reliable and not position.dissent
+        self.counts["epochs_solved"] += 1
+        self.counts["epochs_unreliable"] += not velocity.reliable
+        if max(abs(component) for component in velocity.mm_s) > _FOLLOW_MM_S:
+            position.follow([component * velocity.interval_s / 1000 for component in velocity.mm_s])
+
+
+def _bridges(interval_us: int) -> bool:
+    return _SHORTEST_INTERVAL_US <= interval_us <= LONGEST_INTERVAL_US
+
+
+def _median(values: "list[int]") -> int:
+    return sorted(values)[len(values) // 2]

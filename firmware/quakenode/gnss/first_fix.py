@@ -1,0 +1,51 @@
+"""A position good to some tens of metres from one epoch's pseudoranges, with no guess to start."""
+
+import math
+
+from quakenode.gnss.least_squares import fit
+from quakenode.gnss.site import site_at
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from quakenode.gnss.site import Site
+
+    Ranges = list[tuple[Sequence[int], int]]  # a satellite's state, and its pseudorange in µm
+
+_EARTH_RADIUS_UM = 6.371e12
+_LARGEST_RESIDUAL_M = 150
+
+
+def first_fix(ranges: "Ranges") -> "Site | None":
+    """None where the ranges agree on no place near the ground. One wrong range is forgiven."""
+    site, residuals = _converge(ranges)
+    if site and max(residuals) > _LARGEST_RESIDUAL_M and len(ranges) > 5:
+        worst = residuals.index(max(residuals))
+        site, residuals = _converge(ranges[:worst] + ranges[worst + 1 :])
+    if site and max(residuals) <= _LARGEST_RESIDUAL_M and -1e6 < site.geodetic[2] < 1e7:
+        return site
+    return None
+
+
+def _converge(ranges: "Ranges") -> "tuple[Site | None, list[float]]":
+    """Gauss-Newton from the ground beneath the satellites' centre; and standardised residuals."""
+    centre = [float(sum(state[axis] for state, _ in ranges)) for axis in range(3)]
+    scale = _EARTH_RADIUS_UM / max(math.sqrt(sum(value * value for value in centre)), 1)
+    site = site_at([int(value * scale) for value in centre])
+    for _ in range(8):
+        looks = [site.look(state) for state, _ in ranges]
+        clock_um = ranges[0][1] - looks[0][0]
+        rows = [
+            sight + ((code_um - range_um - clock_um) / 1e6,)
+            for (_, code_um), (range_um, sight) in zip(ranges, looks)
+        ]
+        result = fit(rows, [1.0] * len(rows))
+        step_m = max(abs(value) for value in result.x) if result else 0
+        if result is None or step_m > 1e7:
+            break
+        site = site.moved(result.x)
+        if step_m < 1000:  # the next step would be under a decimetre
+            pairs = zip(result.residuals, result.redundancies)
+            return site, [abs(r) / math.sqrt(max(share, 0.01)) for r, share in pairs]
+    return None, []

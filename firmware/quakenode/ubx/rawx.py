@@ -1,0 +1,83 @@
+"""UBX-RXM-RAWX: raw measurements, taken from their IEEE bits straight into integers.
+
+A board's float would round a range to metres and a phase to tens of cycles.
+"""
+
+from struct import unpack_from
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Container, Iterator
+
+HEADER_BYTES = 16
+SIGNAL_BYTES = 32
+FRACTION_BITS = 16  # of a metre in a pseudorange, and of a cycle in a phase
+
+# trkStat
+CODE_VALID = 1
+PHASE_VALID = 2
+HALF_CYCLE_RESOLVED = 4
+HALF_CYCLE_SUBTRACTED = 8
+
+_WEEK_NS = 604_800_000_000_000
+_FIRST_WEEK, _LAST_WEEK = 1024, 6000  # 1999 to 2095
+_SIGNIFICAND = (1 << 52) - 1
+_LEADING_ONE = 1 << 52
+_INVALID_SIGMA = 15
+
+
+def fixed_from_double(data: bytes, at: int, fraction_bits: int) -> "int | None":
+    """The little-endian double at `at`, times 2**fraction_bits. None if not finite, or huge."""
+    bits, top = unpack_from("<Q", data, at)[0], data[at + 7]
+    shift = 1075 - fraction_bits - ((top & 0x7F) << 4 | data[at + 6] >> 4)
+    if shift < 0:
+        return None
+    value = (bits & _SIGNIFICAND | _LEADING_ONE) >> shift
+    return -value if top & 0x80 else value
+
+
+class Signal:
+    """One signal of one satellite. `code` and `phase` are None where they are not valid."""
+
+    def __init__(self, payload: bytes, at: int) -> None:
+        system, number, self.id, channel, self.lock_ms, self.cno, _, sigma, _, status = unpack_from(
+            "<BBBBHBBBBB", payload, at + 20
+        )
+        self.satellite = system << 8 | number
+        self.channel = channel - 7  # GLONASS frequency number
+        self.phase_sigma = sigma & 15  # in 0.004 cycles
+        self.status = status
+        self.code = self.phase = None
+        if status & CODE_VALID:
+            self.code = fixed_from_double(payload, at, FRACTION_BITS)
+        if status & PHASE_VALID and self.phase_sigma != _INVALID_SIGMA:
+            self.phase = fixed_from_double(payload, at + 8, FRACTION_BITS)
+
+
+class Epoch:
+    """A RAWX message. Raises ValueError where the content is impossible.
+
+    `time_ns` and `time_us` are the tag on the receiver's own clock, up to some ms from GPS time.
+    They mean nothing unless the epoch is `dated`.
+    """
+
+    def __init__(self, payload: bytes) -> None:
+        if len(payload) < HEADER_BYTES or len(payload) != HEADER_BYTES + SIGNAL_BYTES * payload[11]:
+            raise ValueError("RAWX length")
+        week, self.leap_s, self.count, status = unpack_from("<HbBB", payload, 8)
+        second = fixed_from_double(payload, 0, 32)
+        if second is None or not -1 <= second >> 32 <= 604_801 or week > _LAST_WEEK:
+            raise ValueError("RAWX time")
+        self.dated = week >= _FIRST_WEEK
+        self.time_ns = week * _WEEK_NS + (second * 1_000_000_000 + (1 << 31) >> 32)
+        self.time_us = (self.time_ns + 500) // 1000
+        self.leap_known = bool(status & 1)
+        self.clock_reset = bool(status & 2)
+        self._payload = payload
+
+    def signals(self, wanted: "Container[int] | None" = None) -> "Iterator[Signal]":
+        """Every signal, or those whose gnssId << 8 | sigId is wanted."""
+        payload = self._payload
+        for at in range(HEADER_BYTES, len(payload), SIGNAL_BYTES):
+            if wanted is None or payload[at + 20] << 8 | payload[at + 22] in wanted:
+                yield Signal(payload, at)
