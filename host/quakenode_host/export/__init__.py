@@ -1,0 +1,1 @@
+"""Events and waveforms in the formats of seismology, through ObsPy."""

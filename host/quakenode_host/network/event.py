@@ -1,0 +1,154 @@
+"""What the network solution takes and gives. Degrees, otherwise SI; times in GPS microseconds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from quakenode_host import timescale
+
+
+@dataclass(frozen=True)
+class Position:
+    latitude: float
+    longitude: float
+    height: float = 0.0
+
+
+@dataclass(frozen=True)
+class Pick:
+    """The time at which a station began to move."""
+
+    station: str
+    position: Position
+    time_us: int
+    phase: str | None = None  # "P" or "S" where someone has said so; the data may overrule it
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """Holds the true epicentre with probability `confidence`."""
+
+    semi_major: float
+    semi_minor: float
+    azimuth: float  # of the major axis, clockwise from north
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Hypocentre:
+    """Each uncertainty is one standard deviation, in metres or seconds."""
+
+    latitude: float
+    longitude: float
+    depth: float
+    time_us: int
+    latitude_uncertainty: float
+    longitude_uncertainty: float
+    depth_uncertainty: float
+    time_uncertainty: float
+    ellipse: Ellipse
+    p_speed: float
+    s_speed: float
+    picks_used: int
+    rms_residual: float
+    azimuthal_gap: float
+    doubts: tuple[str, ...]  # keys of DOUBTS
+
+    def as_dict(self) -> dict[str, Any]:
+        return _as_dict(self)
+
+
+DOUBTS = {
+    "few-stations": "too few stations to be sure of finding a wrong pick",
+    "one-sided": "the epicentre lies outside the network, so its distance is poorly known",
+    "ambiguous": "another place fits about as well, as when the stations stand in a line",
+    "depth-assumed": "the picks say little about depth, which is mostly the prior's",
+    "many-rejected": "more than a third of the picks do not fit",
+}
+
+
+@dataclass(frozen=True)
+class Magnitude:
+    """Moment magnitude by a scaling law."""
+
+    measure: str  # "pgd" or "pgv": peak ground displacement or velocity
+    value: float
+    uncertainty: float
+    stations: int
+    extrapolated: bool  # below the magnitudes to which the law was fitted
+
+    def as_dict(self) -> dict[str, Any]:
+        return _as_dict(self)
+
+
+@dataclass(frozen=True)
+class Station:
+    """One node's part in an event. What it has not reported is None."""
+
+    node: int
+    latitude: float
+    longitude: float
+    height: float
+    distance: float  # from the epicentre
+    onset_us: int
+    phase: str | None  # None: the onset fits neither wave and is not used
+    residual: float
+    confirmed: bool
+    fused: bool
+    peak_acceleration: float | None
+    peak_velocity: float | None
+    peak_displacement: float | None
+    intensity: float | None  # Modified Mercalli
+    offset: list[float] | None
+    offset_sigma: list[float] | None
+    filtered_offset: list[float] | None  # less the common drift; None where that is not safe
+    quality: str | None
+
+
+@dataclass(frozen=True)
+class Event:
+    """An earthquake as it was known at `updated_us`."""
+
+    id: str
+    origin: str  # "live", "replayed" or "simulated"
+    status: str  # "unconfirmed" (accelerometers only), "confirmed" (GNSS too) or "withdrawn"
+    ended: bool  # every node has sent its summary
+    updated_us: int
+    hypocentre: Hypocentre
+    magnitudes: tuple[Magnitude, ...]  # the preferred one first
+    station_count: int
+    # Made on demand: with thousands of nodes the list costs more than the location.
+    stations: Callable[[], list[Station]] = field(compare=False, repr=False)
+
+    def as_dict(self, stations: bool = True) -> dict[str, Any]:
+        """The JSON form: the hypocentre's keys stand at the top, and times are ISO 8601 UTC."""
+        form = {
+            "version": 1,
+            "id": self.id,
+            "origin": self.origin,
+            "status": self.status,
+            "ended": self.ended,
+            "updated": timescale.iso(self.updated_us),
+            **self.hypocentre.as_dict(),
+            "magnitude": round(self.magnitudes[0].value, 2) if self.magnitudes else None,
+            "magnitudes": [magnitude.as_dict() for magnitude in self.magnitudes],
+            "station_count": self.station_count,
+        }
+        if stations:
+            form["stations"] = [_as_dict(station) for station in self.stations()]
+        return form
+
+
+def _as_dict(record: Any) -> dict[str, Any]:
+    """`time_us` becomes `time`, and so on. Numbers keep the digits that can mean something."""
+    form: dict[str, Any] = {}
+    for name, value in vars(record).items():
+        if name.endswith("_us"):
+            form[name.removesuffix("_us")] = timescale.iso(value)
+        elif isinstance(value, float):
+            form[name] = round(value, 7 if name in ("latitude", "longitude") else 4)
+        elif isinstance(value, list | tuple):
+            form[name] = [round(item, 4) if isinstance(item, float) else item for item in value]
+        else:
+            form[name] = _as_dict(value) if isinstance(value, Ellipse) else value
+    return form
