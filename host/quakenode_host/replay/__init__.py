@@ -1,0 +1,1 @@
+"""Runs the firmware on a recording, here or inside another interpreter, and writes the results."""
