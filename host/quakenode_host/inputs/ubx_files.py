@@ -1,0 +1,134 @@
+"""One receiver's UBX files, put in order of time and joined."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from itertools import pairwise
+
+from quakenode.ubx.framing import MAX_PAYLOAD_BYTES, RXM_RAWX, SYNC, checksum
+from quakenode.ubx.rawx import Epoch
+from quakenode_host import timescale
+from quakenode_host.errors import InputError
+from quakenode_host.inputs import limits
+from quakenode_host.inputs.sources import Source
+
+_RAWX_START = SYNC + RXM_RAWX.to_bytes(2, "big")
+_TAIL_CHUNKS = 8
+
+
+def cut_at_epochs(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, Epoch | None]]:
+    """Every byte, in pieces. A piece that comes with an epoch is that dated RAWX frame alone."""
+    data = b""
+    for chunk in chunks:
+        data += chunk
+        data = data[(yield from _cut(data, len(data) - MAX_PAYLOAD_BYTES - 8)) :]
+    yield from _cut(data, len(data))
+
+
+def _cut(data: bytes, stop: int):  # type: ignore[no-untyped-def]
+    """Takes the frames that start before `stop`, and returns how many bytes were handed on."""
+    done = at = 0
+    while 0 <= (start := data.find(_RAWX_START, at)) < stop:
+        at = start + 1
+        size = int.from_bytes(data[start + 4 : start + 6], "little")
+        end = start + 8 + size
+        if size <= MAX_PAYLOAD_BYTES and checksum(data[start + 2 : end - 2]) == data[end - 2 : end]:
+            with suppress(ValueError):
+                if (epoch := Epoch(data[start + 6 : end - 2])).dated:
+                    yield data[done:start], None
+                    yield data[start:end], epoch
+                    done = at = end
+    yield data[done : max(done, stop)], None
+    return max(done, stop)
+
+
+class UbxFiles:
+    """Files may overlap only where they hold the same frames, as two copies of one stream do."""
+
+    def __init__(self, sources: list[Source]) -> None:
+        self._starts_us = {source: _first_epoch_us(source) for source in sources}
+        order, latest_us = {}, 0
+        for source in sources:  # a file without an epoch stays behind the one named before it
+            order[source] = latest_us = self._starts_us[source] or latest_us
+        self.sources = sorted(sources, key=order.__getitem__)
+        self._dated = [source for source in self.sources if self._starts_us[source]]
+        self.start_us = self._starts_us[self._dated[0]] if self._dated else None
+        self._repeated_bytes: dict[Source, int] = {}
+        self._lasts: dict[Source, tuple[bytes, int]] = {}
+        for earlier, later in pairwise(self._dated):
+            self._join(earlier, later)
+
+    def chunks(self) -> Iterator[bytes]:
+        for source in self.sources:
+            skip_bytes = self._repeated_bytes.get(source, 0)
+            for chunk in source.chunks(checksummed=True):
+                if skip_bytes < len(chunk):
+                    yield chunk[max(skip_bytes, 0) :]
+                skip_bytes -= len(chunk)
+
+    def end_us(self) -> int | None:
+        return self._last(self._dated[-1])[1] if self._dated else None
+
+    def _last(self, source: Source) -> tuple[bytes, int]:
+        """The file's last dated frame and its time."""
+        if source not in self._lasts:
+            holding = (chunk for chunk in source.chunks(checksummed=True) if _RAWX_START in chunk)
+            tail = cut_at_epochs(deque(holding, _TAIL_CHUNKS))
+            epochs = [(piece, epoch.time_us) for piece, epoch in tail if epoch]
+            self._lasts[source] = epochs[-1] if epochs else (b"", self._starts_us[source] or 0)
+        return self._lasts[source]
+
+    def _join(self, earlier: Source, later: Source) -> None:
+        frame, end_us = self._last(earlier)
+        start_us = self._starts_us[later] or 0
+        if start_us > end_us:
+            note_gap(later, start_us - end_us)
+        elif (repeated_bytes := _end_of(frame, later)) is not None:
+            self._repeated_bytes[later] = repeated_bytes
+            later.note(f"repeats the end of {earlier.name}; that part was used once.")
+        elif _end_of(self._last(later)[0], earlier) is not None:
+            self._repeated_bytes[later] = limits.FILE_BYTES
+            self._lasts[later] = frame, end_us
+            later.note(f"is contained in {earlier.name} and was left out.")
+        else:
+            raise overlap_error(earlier, end_us, later, start_us)
+
+
+def note_gap(later: Source, gap_us: int) -> None:
+    if gap_us > 30_000_000:
+        later.note(f"starts {gap_us / 1e6:.0f} s after the file before it ends.")
+
+
+def overlap_error(earlier: Source, end_us: int, later: Source, start_us: int) -> InputError:
+    return InputError(
+        f"{later.name} starts at {timescale.iso(start_us)}, before {earlier.name} ends at "
+        f"{timescale.iso(end_us)}, and holds other measurements. They are not consecutive files "
+        "of one receiver: replay each as a log of its own."
+    )
+
+
+def _first_epoch_us(source: Source) -> int | None:
+    searched_bytes = 0
+    with closing(source.chunks(checksummed=True)) as chunks:
+        for piece, epoch in cut_at_epochs(chunks):
+            if epoch:
+                return epoch.time_us
+            searched_bytes += len(piece)
+            if searched_bytes > limits.BYTES_BEFORE_FIRST_EPOCH:
+                raise InputError(
+                    f"{source.name} has no dated UBX-RXM-RAWX message in its first "
+                    f"{limits.BYTES_BEFORE_FIRST_EPOCH // limits.MB} MB. Check that it is a u-blox "
+                    "log, and enable RXM-RAWX and RXM-SFRBX on the receiver."
+                )
+    return None
+
+
+def _end_of(frame: bytes, source: Source) -> int | None:
+    """The offset just behind `frame` in the file, if it is there."""
+    offset, carried = 0, b""
+    for chunk in source.chunks(checksummed=True) if frame else ():
+        if (at := (carried + chunk).find(frame)) >= 0:
+            return offset - len(carried) + at + len(frame)
+        offset += len(chunk)
+        carried = (carried + chunk)[-len(frame) :]
+    return None
