@@ -6,7 +6,7 @@ time of transmission, which tag and pseudorange give directly: no light-time ite
 and the receiver's clock drops out.
 """
 
-from quakenode.gnss.atmosphere import ionosphere_m, troposphere_mapping
+from quakenode.gnss.atmosphere import ionosphere_mapping, troposphere_mapping, zenith_ionosphere_m
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ _LIGHT_UM_NS = 299_792
 
 
 class Arc:
-    """`sight` and `ionosphere_m` hold at `start_ns`; their rates are per second."""
+    """`sight`, `slant` and the broadcast `ionosphere_m` hold at `start_ns`. Rates are per second."""
 
     def __init__(
         self,
@@ -75,7 +75,12 @@ class Arc:
         cube = (after - before + 3 * (first - second)) // 6
         self._cubic = (first, second - first - square - cube, square, cube)
         self.sight_rate = tuple((b - a) / SPACING_S for a, b in zip(self.sight, last_sight))
-        start_s = self.start_ns // 1_000_000_000
-        self.ionosphere_m = ionosphere_m(klobuchar, self._site, self.sight, start_s)
-        last_m = ionosphere_m(klobuchar, self._site, last_sight, start_s + 34)
-        self.ionosphere_mm_s = 1000 * (last_m - self.ionosphere_m) / SPACING_S
+        site, start_s = self._site, self.start_ns // 1_000_000_000
+        self.slant, last_slant = (
+            ionosphere_mapping(self.sight[2]),
+            ionosphere_mapping(last_sight[2]),
+        )
+        self.slant_rate = (last_slant - self.slant) / SPACING_S
+        self.ionosphere_m = self.slant * zenith_ionosphere_m(klobuchar, site, self.sight, start_s)
+        last_m = last_slant * zenith_ionosphere_m(klobuchar, site, last_sight, start_s + 34)
+        self.ionosphere_rate = (last_m - self.ionosphere_m) / SPACING_S

@@ -28,15 +28,22 @@ def troposphere_mapping(sin_elevation: float) -> float:
     return 1.001197 / (s + 0.0012 / (s + 0.0029 / (s + 0.0626)))
 
 
-def ionosphere_m(
+def ionosphere_mapping(sin_elevation: float) -> float:
+    """The slant path through a thin shell 400 km up, over the vertical one."""
+    return 1 / math.sqrt(0.115 + 0.885 * sin_elevation * sin_elevation)
+
+
+def zenith_ionosphere_m(
     klobuchar: "Sequence[int] | None", site: "Site", sight: "Sequence[float]", time_s: int
 ) -> float:
-    """The L1 delay by IS-GPS-200 20.3.3.5.2.5. Until its parameters come, the night value."""
+    """The vertical L1 delay where the sight line meets the shell (IS-GPS-200, 20.3.3.5.2.5).
+
+    Until the parameters come, which can take 12.5 minutes, it is the model's night value.
+    """
+    if klobuchar is None:
+        return _NIGHT_DELAY_M
     east, north, up = sight
     elevation = math.asin(min(max(up, 0.0), 1.0)) / math.pi  # angles are in semicircles
-    slant = 1 + 16 * (0.53 - elevation) ** 3
-    if klobuchar is None:
-        return slant * _NIGHT_DELAY_M
     reach = (0.0137 / (elevation + 0.11) - 0.022) / max(math.sqrt(east**2 + north**2), 1e-6)
     latitude = min(max(site.latitude_rad / math.pi + reach * north, -0.416), 0.416)
     longitude = site.longitude_rad / math.pi + reach * east / math.cos(latitude * math.pi)
@@ -49,4 +56,4 @@ def ionosphere_m(
     angle = 2 * math.pi * (local_s - 50_400) / max(period_s, 72_000)
     # A true cosine in place of the specification's series, whose end is a step.
     day_m = max(amplitude_m, 0) * math.cos(angle) if abs(angle) < math.pi / 2 else 0
-    return slant * (_NIGHT_DELAY_M + day_m)
+    return _NIGHT_DELAY_M + day_m

@@ -119,7 +119,7 @@ class Engine:
             self.counts["epochs_no_position"] += 1
             return None
         time_us = epoch.time_us - bias_us
-        velocity = self._solver.solve(tracks, position.offset_m, time_us, elapsed_us / 1e6, at_rest)
+        velocity = self._solver.solve(tracks, position, time_us, elapsed_us / 1e6, at_rest)
         if velocity:
             self._accept(velocity, position)
         return velocity
@@ -179,12 +179,12 @@ class Engine:
         site = first_fix([(orbit.state(track.sent_ns), track.code_um) for orbit, track in known])
         if site is None:
             return None
-        self._position = Position(site, False)
+        self._position = Position(site, False, self._settings.ionosphere)
         if self._settings.position_e7_mm:
             survey = Site(*self._settings.position_e7_mm)
             apart_um = max(abs(a - b) for a, b in zip(site.ecef_um, survey.ecef_um))
             if apart_um < _SURVEY_TOLERANCE_M * 1_000_000:
-                self._position = Position(survey, True)
+                self._position = Position(survey, True, self._settings.ionosphere)
             else:
                 self.counts["survey_rejected"] += 1
         self._sky.drop_models()
@@ -196,11 +196,11 @@ class Engine:
         if self._last and abs(now_us - self._last.time_us) > _OUTAGE_US:
             self._outage_us = now_us  # it may have been carried away unseen
         after_outage = now_us - self._outage_us < _OUTAGE_US
-        urgent = position.fixes < 60 or position.dissent > 0 or after_outage
+        urgent = position.fixes < 15 or position.dissent > 0 or after_outage
         if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 4_900_000):
             return
         self._fix_us = now_us
-        position.add_fix(tracks, at_rest, after_outage or position.dissent > 0)
+        position.add_fix(tracks, 1 if urgent else 5, at_rest, after_outage)
         if (
             position.lost
             or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M

@@ -2,7 +2,7 @@
 
 import math
 
-from quakenode.gnss.least_squares import fit
+from quakenode.gnss.least_squares import Fit
 from quakenode.gnss.site import site_at
 
 TYPE_CHECKING = False
@@ -40,9 +40,12 @@ def _converge(ranges: "Ranges") -> "tuple[Site | None, list[float]]":
             sight + ((code_um - range_um - clock_um) / 1e6,)
             for (_, code_um), (range_um, sight) in zip(ranges, looks)
         ]
-        result = fit(rows, [1.0] * len(rows))
-        step_m = max(abs(value) for value in result.x) if result else 0
-        if result is None or step_m > 1e7:
+        try:
+            result = Fit(rows, [1.0] * len(rows))
+        except ValueError:
+            break
+        step_m = max(abs(value) for value in result.x)
+        if step_m > 1e7:
             break
         site = site.moved(result.x)
         if step_m < 1000:  # the next step would be under a decimetre

@@ -1,17 +1,27 @@
-"""Where the antenna is. Ten metres of error put up to 2 mm/s into the velocity."""
+"""Where the antenna is, and how far the ionosphere is from its model.
 
-import math
+Ten metres of position error put up to 2 mm/s into the velocity, and an active ionosphere as much.
+Pseudoranges see both. So do the phase residuals, free of multipath's metres, because each error
+leaves its own pattern across the sky as the satellites move. Only the part of that pattern which no
+velocity could make is used, so a creeping slope is never mistaken for a position error.
+"""
 
-from quakenode.gnss.least_squares import centred_normals, invert, multiply
+from quakenode.gnss.carrier import GLONASS
+from quakenode.gnss.least_squares import eliminate, normal_matrix, solve
+from quakenode.gnss.noise import tracking_variance
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
+    from quakenode.gnss.arc import Arc
+    from quakenode.gnss.least_squares import Matrix
     from quakenode.gnss.site import Site
     from quakenode.gnss.track import Track
 
-_MEMORY_FIXES = 720
+_MEMORY_S = 600.0
+_IONOSPHERE_SIGMA_M = 3.0
+_PINNED = 1e6  # the weight that holds an unknown where it is
 _ELSEWHERE_M = 150.0
 _ELSEWHERE_AFTER_OUTAGE_M = 15.0
 _FIXES_TO_AGREE = 5
@@ -20,18 +30,20 @@ _FIXES_TO_AGREE = 5
 class Position:
     """An `offset_m` east, north and up from the `site` for which ranges are modelled.
 
-    It is the average of the code fixes while the antenna rests, and follows the velocity while
-    it moves. A `surveyed` position is not averaged.
+    It is an average while the antenna rests, unless `surveyed`, and follows the velocity while the
+    antenna moves. `ionosphere_m` is added to the broadcast model's vertical delay.
     """
 
-    def __init__(self, site: "Site", surveyed: bool) -> None:
+    def __init__(self, site: "Site", surveyed: bool, with_ionosphere: bool) -> None:
         self.site = site
         self.surveyed = surveyed
         self.offset_m = [0.0, 0.0, 0.0]
+        self.ionosphere_m = 0.0
         self.fixes = 0
         self.dissent = 0  # fixes in a row that put the antenna elsewhere
-        self._information = [0.0] * 6
-        self._scatter_m2 = 0.0
+        self._with_ionosphere = with_ionosphere
+        self._normal = [[0.0] * 5 for _ in range(5)]  # east, north, up, ionosphere; misfit
+        self._averaged_s = self._scatter_m2 = 0.0
 
     @property
     def lost(self) -> bool:
@@ -40,41 +52,106 @@ class Position:
     def follow(self, step_m: "Sequence[float]") -> None:
         self.offset_m = [offset + step for offset, step in zip(self.offset_m, step_m)]
 
-    def add_fix(self, tracks: "list[Track]", average: bool, after_outage: bool) -> None:
-        """Compare one epoch's pseudoranges with the position, and perhaps average them in."""
-        normal, right = self._normals(tracks)
-        covariance = invert(normal)
-        if covariance is None:
-            return
-        distance_m2 = sum(value * value for value in multiply(covariance, right))
-        limit_m = _ELSEWHERE_AFTER_OUTAGE_M if after_outage else _ELSEWHERE_M
-        expected_m2 = max(self._scatter_m2, covariance[0] + covariance[3] + covariance[5])
-        if self.fixes and distance_m2 > max(limit_m * limit_m, 9 * expected_m2):
-            self.dissent += 1
-            return
-        self.dissent = 0
-        if self.fixes and not average:
-            return
-        self.fixes += 1
-        self._scatter_m2 += (distance_m2 - self._scatter_m2) / min(self.fixes, 20)
-        if not self.surveyed:
-            keep = 1 - 1 / _MEMORY_FIXES
-            self._information = [old * keep + new for old, new in zip(self._information, normal)]
-            self.follow(multiply(invert(self._information) or covariance, right))
+    def rate_mm_s(self, arc: "Arc", ionosphere_share: float) -> float:
+        """What the offset and the ionosphere take from a phase rate that the arc has modelled."""
+        (east, north, up), (rate_e, rate_n, rate_u) = self.offset_m, arc.sight_rate
+        m_s = rate_e * east + rate_n * north + rate_u * up
+        if self._with_ionosphere:
+            m_s += ionosphere_share * (arc.ionosphere_rate + arc.slant_rate * self.ionosphere_m)
+        return 1000 * m_s
 
-    def _normals(self, tracks: "list[Track]") -> "tuple[list[float], list[float]]":
-        """Normal equations with a clock for each system, since a receiver delays each its own way."""
-        normal, right = [0.0] * 6, [0.0] * 3
+    def add_fix(self, tracks: "list[Track]", span_s: int, average: bool, wary: bool) -> None:
+        """Compare an epoch's pseudoranges with the position; if they agree, perhaps average.
+
+        The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
+        """
+        try:
+            normal = self._from_code(tracks)
+            if self._agrees(normal, wary) and (average or not self.fixes):
+                self._average(_added(normal, self._from_phase(tracks)), span_s)
+        except ValueError:
+            pass  # too few satellites to say anything
+        for track in tracks:
+            track.residual_sum_mm_s, track.residual_count = 0.0, 0
+
+    def _agrees(self, normal: "Matrix", wary: bool) -> bool:
+        distance_m2 = sum(metres * metres for metres in solve(_held(normal, (0, 0, 0, _PINNED))))
+        limit_m = _ELSEWHERE_AFTER_OUTAGE_M if wary or self.dissent else _ELSEWHERE_M
+        variance_m2 = 1 / max(eliminate(normal, 2)[0][0], 1e-6)  # of the height, the weakest
+        if self.fixes and distance_m2 > max(limit_m**2, 9 * max(self._scatter_m2, variance_m2)):
+            self.dissent += 1
+            return False
+        self.dissent = 0
+        if self.fixes:
+            self._scatter_m2 += (distance_m2 - self._scatter_m2) / min(self.fixes, 20)
+        return True
+
+    def _average(self, normal: "Matrix", span_s: int) -> None:
+        pin = _PINNED if self.surveyed else 0
+        prior = _IONOSPHERE_SIGMA_M**-2 if self._with_ionosphere else _PINNED
+        normal = _held(normal, (pin, pin, pin, prior))
+        normal[3][4] = normal[4][3] = normal[3][4] - prior * self.ionosphere_m
+        self._averaged_s = min(self._averaged_s + span_s, _MEMORY_S)
+        share = span_s / self._averaged_s
+        mean = _added(self._normal, normal, 1 - share, share)
+        step_m = solve(mean)
+        for index in range(5):  # the step leaves no misfit to carry forward
+            mean[index][4] = mean[4][index] = 0.0
+        self._normal = mean
+        self.fixes += 1
+        self.ionosphere_m += step_m[3]
+        if not self.surveyed:
+            self.follow(step_m)
+
+    def _from_code(self, tracks: "list[Track]") -> "Matrix":
+        """With a clock for each system, since a receiver delays each in its own way."""
+        normal = [[0.0] * 5 for _ in range(5)]
         east, north, up = self.offset_m
-        for system in {track.satellite >> 8 for track in tracks}:
+        for system in sorted({track.satellite >> 8 for track in tracks}):
             members = [track for track in tracks if track.satellite >> 8 == system]
-            rows, weights = [], []
+            rows, variances = [], []
             for track in members:
-                e, n, u = track.sight
+                (e, n, u), arc = track.sight, track.arc
+                assert arc
                 metres = (track.code_um - members[0].code_um) / 1e6 + e * east + n * north + u * up
-                rows.append((e, n, u, metres - track.code_ionosphere_m()))
-                weights.append(1 / (1 + 1 / max(u, 0.1) ** 2 + math.pow(10, (42 - track.cno) / 10)))
-            _, system_normal, system_right = centred_normals(rows, weights)
-            normal = [a + b for a, b in zip(normal, system_normal)]
-            right = [a + b for a, b in zip(right, system_right)]
-        return normal, right
+                if self._with_ionosphere:
+                    metres -= arc.ionosphere_m + arc.slant * self.ionosphere_m
+                rows.append((-e, -n, -u, arc.slant, metres))
+                floor = 10 if system == GLONASS else 1  # each channel has its own delay
+                variances.append(
+                    floor + 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
+                )
+            # Reflections are common and large: a range far from its fellows counts for little.
+            middle = sorted([row[4] for row in rows])[len(rows) // 2]
+            distrust = 1 / 9 if self.fixes else 0
+            weights = [1 / (v + distrust * (r[4] - middle) ** 2) for r, v in zip(rows, variances)]
+            normal = _added(normal, normal_matrix(rows, weights))
+        return normal
+
+    def _from_phase(self, tracks: "list[Track]") -> "Matrix":
+        rows, weights = [], []
+        for track in tracks:
+            arc = track.arc
+            if arc and track.residual_count:
+                rates = arc.sight_rate + (arc.slant_rate * track.ionosphere_share,)
+                mean_mm_s = track.residual_sum_mm_s / track.residual_count
+                rows.append(track.sight + tuple([-1000 * rate for rate in rates]) + (mean_mm_s,))
+                # What no averaging removes: clock drift, and structure in the atmosphere.
+                floor = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * arc.slant * arc.slant
+                variance = floor + 0.012 * tracking_variance(track.cno)
+                weights.append(self.fixes / (self.fixes + 8) / variance)
+        if len(rows) < 6:
+            return [[0.0] * 5] * 5
+        return eliminate(normal_matrix(rows, weights), 3)
+
+
+def _added(a: "Matrix", b: "Matrix", times_a: float = 1, times_b: float = 1) -> "Matrix":
+    return [[times_a * x + times_b * y for x, y in zip(*rows)] for rows in zip(a, b)]
+
+
+def _held(normal: "Matrix", weights: "Sequence[float]") -> "Matrix":
+    """With each unknown also observed as unchanged."""
+    normal = [list(row) for row in normal]
+    for index, weight in enumerate(weights):
+        normal[index][index] += weight
+    return normal

@@ -5,13 +5,11 @@ Real motion fits the model, so it never shows in the residuals and is never remo
 
 import math
 
-from quakenode.gnss.least_squares import fit
+from quakenode.gnss.least_squares import Fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
-
-    from quakenode.gnss.least_squares import Fit
 
 _LOCAL_CRITICAL = 10.83  # the squared normal quantile at 0.1 %, two-sided
 _NONCENTRALITY = 17.07  # the fault which that test finds four times in five
@@ -44,11 +42,18 @@ METHODS = {"detect-identify-adapt": detect_identify_adapt, "leave-one-out": leav
 
 
 class Screened:
-    """The fit of the rows that passed. `kept` are their places among the rows given."""
+    """The fit of the rows that passed. `kept` are their places; `rejected` has place and test."""
 
-    def __init__(self, result: "Fit", kept: "list[int]", weights: "list[float]") -> None:
+    def __init__(
+        self,
+        result: Fit,
+        weights: "list[float]",
+        kept: "list[int]",
+        rejected: "list[tuple[int, float]]",
+    ) -> None:
         self.fit = result
         self.kept = kept
+        self.rejected = rejected
         self.weights = weights
         squares = [weight * r * r for r, weight in zip(result.residuals, weights)]
         self.total = sum(squares)
@@ -59,6 +64,11 @@ class Screened:
         ]
         self.freedom = len(kept) - 4
         self.variance_factor = self.total / self.freedom if self.freedom else 1.0
+
+    def robust_factor(self) -> float:
+        """The variance factor with the rejected rows counted in, each as barely rejected."""
+        rejected = sum(min(test, _LOCAL_CRITICAL) for _, test in self.rejected)
+        return (self.total + rejected) / (self.freedom + len(self.rejected))
 
     def could_hide(self, fault: float) -> bool:
         """Whether a fault of this size on some row could pass unseen and yet move the solution."""
@@ -76,13 +86,15 @@ def screen(
 ) -> "Screened | None":
     """Drop the worst row for as long as `rejects` says so and enough remain to tell which."""
     rows, weights, kept = list(rows), list(weights), list(range(len(rows)))
+    rejected: list[tuple[int, float]] = []
     while True:
-        result = fit(rows, weights)
-        if result is None:
+        try:
+            screened = Screened(Fit(rows, weights), weights, kept, rejected)
+        except ValueError:
             return None
-        screened = Screened(result, kept, weights)
         worst = max(screened.tests)
         if screened.freedom < 2 or not rejects(worst, screened.total, screened.freedom):
             return screened
         index = screened.tests.index(worst)
-        del rows[index], weights[index], kept[index]
+        rejected.append((kept.pop(index), worst))
+        del rows[index], weights[index]

@@ -133,7 +133,9 @@ class Sky:
 
 
 def _cost(track: Track) -> float:
-    return track.noise.variance(track.cno, 1.0) * (10 if track.step_um is None else 1)
+    return track.noise.variance(track.cno, track.phase_sigma, 1.0) * (
+        10 if track.step_um is None else 1
+    )
 
 
 def _best_signals(epoch: "Epoch", wanted: "Container[int]") -> "dict[int, Signal]":

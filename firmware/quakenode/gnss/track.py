@@ -31,16 +31,11 @@ class Track:
         self.step_um: int | None = None
         self.ionosphere_share = 1.0  # of the L1 ionosphere, what is left in the step
         self.sight = (0.0, 0.0, 0.0)
-        self.since_s = 0.0  # from the arc's start
+        self.residual_sum_mm_s, self.residual_count = 0.0, 0  # since the position last took them
         self._first: Carrier | None = None
         self._second: Carrier | None = None
         self._sent_before_ns = 0
         self._model_um: int | None = None
-
-    def code_ionosphere_m(self) -> float:
-        return (
-            self.arc.ionosphere_m * self._first.ionosphere_ratio if self.arc and self._first else 0
-        )
 
     def measure(self, signal: "Signal", code: int, tag_ns: int, elapsed_ms: int) -> None:
         """Take the first band's signal. `elapsed_ms` is since this satellite was last seen."""
@@ -77,7 +72,7 @@ class Track:
             if before_um is None:
                 before_um = arc.range_um(self._sent_before_ns)
             self.step_um -= self._model_um - before_um
-        since_s = self.since_s = (self.sent_ns - arc.start_ns >> 20) * 0.001048576
+        since_s = (self.sent_ns - arc.start_ns >> 20) * 0.001048576
         (e, n, u), (rate_e, rate_n, rate_u) = arc.sight, arc.sight_rate
         self.sight = (e + rate_e * since_s, n + rate_n * since_s, u + rate_u * since_s)
 

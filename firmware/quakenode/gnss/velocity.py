@@ -5,72 +5,107 @@ from quakenode.gnss.solution import Velocity
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
+    from quakenode.gnss.position import Position
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
 
+    Rows = list[tuple[float, float, float, float]]
+
 _HALF_CYCLE_MM = 95.0
-_LARGEST_STEP_UM_S = 300_000_000  # beyond any antenna, and beyond what short floats can screen
-_DOUBTFUL_FACTOR = 16.0
-_HOPELESS_FACTOR = 400.0
+_LARGEST_RATE_UM_S = 300_000_000  # beyond any antenna, and beyond what short floats can screen
+# Limits on the squared residuals, as multiples of what was expected of them
+_DOUBTFUL_FACTOR = 9.0
+_HOPELESS_FACTOR = 100.0
+_STRESS_MEMORY_S = 5.0
 
 
 class Solver:
     def __init__(self, settings: "GnssSettings", counts: "dict[str, int]") -> None:
-        self._settings = settings
         self._counts = counts
         self._rejects = quality.METHODS[settings.quality_control]
+        self._predicts = settings.noise_prediction
+        self._interval_s = 0.0
+        # Shaking and passers-by raise all residuals at once, faster than any satellite's record
+        # follows. Without this factor, quality control would throw away half the sky just then.
+        self._stress = 1.0
 
     def solve(
         self,
         tracks: "list[Track]",
-        offset_m: "Sequence[float]",
+        position: "Position",
         time_us: int,
         interval_s: float,
-        learn: bool,
+        at_rest: bool,
     ) -> "Velocity | None":
-        """`offset_m` is where the antenna was, from the site that the arcs model."""
-        tracks, rows = self._rates(tracks, offset_m, interval_s)
-        weights = [1 / track.noise.variance(track.cno, interval_s) for track in tracks]
+        if abs(interval_s - self._interval_s) > 0.25 * interval_s:
+            for track in tracks:
+                track.noise.interrupt()
+        self._interval_s = interval_s
+        tracks, rows = self._rates(tracks, position, interval_s)
+        rate_hz = max(1 / interval_s, 1.0)  # over longer spans drift takes the place of noise
+        stress = max(self._stress / 1.5, 1.0)
+        weights = [1 / (stress * t.noise.variance(t.cno, t.phase_sigma, rate_hz)) for t in tracks]
         screened = quality.screen(rows, weights, self._rejects)
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
             return None
-        self._counts["outliers"] += len(rows) - len(screened.kept)
-        if screened.variance_factor > _HOPELESS_FACTOR:
+        self._counts["outliers"] += len(screened.rejected)
+        factor = screened.variance_factor
+        if screened.freedom:
+            share = min(interval_s / _STRESS_MEMORY_S, 0.2)
+            self._stress += share * (stress * min(screened.robust_factor(), 6.0) - self._stress)
+        if factor > _HOPELESS_FACTOR:
             self._counts["epochs_inconsistent"] += 1
             return None
-        for index, test in zip(screened.kept, screened.tests):
-            tracks[index].used = True
-            if learn and test:
-                tracks[index].noise.learn(test, interval_s)
-        doubtful = screened.variance_factor > _DOUBTFUL_FACTOR
-        reliable = not (doubtful or screened.could_hide(_HALF_CYCLE_MM / interval_s))
-        result = screened.fit
+        self._update_noise(tracks, weights, screened, stress, rate_hz if at_rest else 0)
+        reliable = factor < _DOUBTFUL_FACTOR and not screened.could_hide(
+            _HALF_CYCLE_MM / interval_s
+        )
+        widening = max(factor / 2, 1.0)
+        covariance = tuple([widening * value for value in screened.fit.covariance])
         return Velocity(
-            time_us, interval_s, result.x, result.covariance, len(screened.kept), reliable
+            time_us, interval_s, screened.fit.x, covariance, len(screened.kept), reliable
         )
 
     def _rates(
-        self, tracks: "list[Track]", offset_m: "Sequence[float]", interval_s: float
-    ) -> "tuple[list[Track], list[tuple[float, float, float, float]]]":
+        self, tracks: "list[Track]", position: "Position", interval_s: float
+    ) -> "tuple[list[Track], Rows]":
         """The tracks with a step, and their rows in mm/s. The clock's bulk goes in integers."""
         steps_um = sorted([track.step_um for track in tracks if track.step_um is not None])
         self._counts["phase_breaks"] += len(tracks) - len(steps_um)
-        kept, rows = [], []
         clock_um = steps_um[len(steps_um) // 2] if steps_um else 0
-        largest_um, to_mm_s = int(_LARGEST_STEP_UM_S * interval_s), 0.001 / interval_s
-        east_mm, north_mm, up_mm = (1000 * metres for metres in offset_m)
+        largest_um, to_mm_s = int(_LARGEST_RATE_UM_S * interval_s), 0.001 / interval_s
+        kept, rows = [], []
         for track in tracks:
             arc, step_um = track.arc, track.step_um
             if arc is None or step_um is None or abs(step_um - clock_um) > largest_um:
+                track.noise.interrupt()
                 continue
-            rate_e, rate_n, rate_u = arc.sight_rate
-            mm_s = (step_um - clock_um) * to_mm_s
-            mm_s += rate_e * east_mm + rate_n * north_mm + rate_u * up_mm
-            if self._settings.ionosphere:
-                mm_s += arc.ionosphere_mm_s * track.ionosphere_share
+            mm_s = (step_um - clock_um) * to_mm_s + position.rate_mm_s(arc, track.ionosphere_share)
             kept.append(track)
-            rows.append(track.sight + (mm_s,))
+            rows.append(track.sight + (mm_s - track.noise.predicted_mm_s,))
         return kept, rows
+
+    def _update_noise(
+        self,
+        tracks: "list[Track]",
+        weights: "list[float]",
+        screened: quality.Screened,
+        stress: float,
+        learn_hz: float,
+    ) -> None:
+        """Tell each satellite its residual. With `learn_hz` 0 its record stays as it is."""
+        results = zip(screened.kept, screened.fit.residuals, screened.tests)
+        for index, residual, test in results:
+            track = tracks[index]
+            noise, track.used = track.noise, True
+            track.residual_sum_mm_s += residual + noise.predicted_mm_s
+            track.residual_count += 1
+            if learn_hz and test:
+                noise.learn(residual, 1 / weights[index], test * stress, learn_hz)
+            if self._predicts:
+                noise.predict(residual)
+        for index, test in screened.rejected:
+            tracks[index].noise.interrupt()
+            if learn_hz:
+                tracks[index].noise.learn(0.0, 1.0, test * stress, learn_hz)

@@ -10,9 +10,10 @@ class GnssSettings(Section):
     bands: str = "l1"
     elevation_mask_deg: float = 7.0
     max_satellites: int = 24
-    quality_control: str = "leave-one-out"
+    quality_control: str = "detect-identify-adapt"
     ionosphere: bool = True
     troposphere: bool = True
+    noise_prediction: bool = True
     # A surveyed position: latitude and longitude in 1e-7 degrees, ellipsoidal height in mm.
     # Integers, because a board's float would round a latitude to a metre.
     position_e7_mm: "tuple[int, ...]" = ()
@@ -25,6 +26,7 @@ class GnssSettings(Section):
         "quality_control": ("leave-one-out", "detect-identify-adapt"),
         "ionosphere": None,
         "troposphere": None,
+        "noise_prediction": None,
         "position_e7_mm": None,
     }
 
