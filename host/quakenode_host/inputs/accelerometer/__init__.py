@@ -69,8 +69,8 @@ def read_accelerometer(
     """
     sources = open_sources(paths)
     name = sources[0].name
-    if any(waveforms.is_waveform(source) for source in sources):
-        batches = waveforms.read(sources, start_us, unit, axes)
+    if any(waveforms.format_of(source) for source in sources):
+        batches = waveforms.read(sources, unit, axes)
     else:
         batches = chain.from_iterable(
             delimited.read(source, start_us, unit, axes) for source in sources

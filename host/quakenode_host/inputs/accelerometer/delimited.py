@@ -65,15 +65,9 @@ def read(source: Source, start_us: int, unit: str | None, axes: str | None) -> I
     unit_is_known = unit or header_unit or units.unit_from_gravity(units.steady_reading(evidence))
     largest_m_s2 = units.LARGEST_M_S2 if unit_is_known else units.STRONGEST_SHAKING_M_S2
     for times_us, rows in chain(first, batches):
-        peaks = abs(rows).max(axis=1)
-        if peaks.max() * scale > largest_m_s2:
-            raise InputError(
-                f"{source.name} reads {peaks.max():.4g} at "
-                f"{(times_us[peaks.argmax()] - first[0][0][0]) / 1e6:.2f} s into it, which would "
-                f"be {peaks.max() * scale / units.GRAVITY_M_S2:.3g} g. If that is no faulty "
-                f"sample, the unit is wrong. {units.GIVE_UNIT}"
-            )
-        yield times_us, rows @ matrix
+        batch = times_us, rows @ matrix
+        units.check_size(source, batch, largest_m_s2)
+        yield batch
 
 
 class _Parser:

@@ -6,7 +6,9 @@ import re
 
 import numpy as np
 
+from quakenode_host import timescale
 from quakenode_host.errors import InputError
+from quakenode_host.inputs.accelerometer.sampling import Batch
 from quakenode_host.inputs.sources import Source
 from quakenode_host.inputs.text import quoted
 
@@ -15,7 +17,15 @@ LARGEST_M_S2 = 33 * GRAVITY_M_S2  # the widest range of a supported sensor is 32
 STRONGEST_SHAKING_M_S2 = 8 * GRAVITY_M_S2  # twice the strongest earthquake on record
 GIVE_UNIT = "Give --accel-units m/s2, g, mg or gal, or the number of counts for 1 m/s2."
 
-_M_S2 = {"m/s2": 1.0, "g": GRAVITY_M_S2, "gal": 0.01, "mg": GRAVITY_M_S2 / 1000, "mm/s2": 0.001}
+_M_S2 = {
+    "m/s2": 1.0,
+    "g": GRAVITY_M_S2,
+    "gal": 0.01,
+    "mg": GRAVITY_M_S2 / 1000,
+    "mm/s2": 1e-3,
+    "um/s2": 1e-6,
+    "nm/s2": 1e-9,
+}
 _SAME = {"cm/s2": "gal", "gs": "g", "gn": "g", "millig": "mg", "ms2": "m/s2", "si": "m/s2"}
 _GRAVITY_TOLERANCE = 0.15
 _LEVEL_COSINE = math.cos(math.radians(30))
@@ -59,7 +69,8 @@ def steady_reading(rows: np.ndarray) -> float:
 
 
 def unit_from_gravity(reading: float) -> str | None:
-    misfits = {unit: abs(reading * scale / GRAVITY_M_S2 - 1) for unit, scale in _M_S2.items()}
+    usual = ("m/s2", "g", "gal", "mg")  # a sensor's counts could pass for any finer unit
+    misfits = {unit: abs(reading * _M_S2[unit] / GRAVITY_M_S2 - 1) for unit in usual}
     unit = min(misfits, key=misfits.__getitem__)
     return unit if misfits[unit] < _GRAVITY_TOLERANCE else None
 
@@ -88,6 +99,17 @@ def find_scale(source: Source, rows: np.ndarray, stated: str, plain: bool) -> fl
         f"the unit of {source.name} cannot be told: its header names none, and at rest it reads "
         f"{reading:.4g}, which is not gravity in any usual unit. {GIVE_UNIT}"
     )
+
+
+def check_size(source: Source, batch_m_s2: Batch, largest_m_s2: float) -> None:
+    times_us, rows = batch_m_s2
+    peaks = abs(rows).max(axis=1)
+    if peaks.max() > largest_m_s2:
+        raise InputError(
+            f"{source.name} would reach {peaks.max() / GRAVITY_M_S2:.3g} g at "
+            f"{timescale.iso(int(times_us[peaks.argmax()]))}, which no ground does. Unless that "
+            f"sample is faulty, the unit is wrong. {GIVE_UNIT}"
+        )
 
 
 def check_level(source: Source, rows_m_s2: np.ndarray, axes_named: bool) -> None:
