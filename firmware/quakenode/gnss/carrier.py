@@ -50,6 +50,6 @@ class Carrier:
         self._lock_ms = signal.lock_ms
         if before is None or signal.phase is None or signal.lock_ms < least_lock_ms:
             return None
-        if self._flags != flags_before or not flags_before & HALF_CYCLE_RESOLVED:
+        if self._flags != flags_before:  # the phase may have stepped by half a cycle
             return None
         return (signal.phase - before) * self._um_per_count_q32 >> 32

@@ -12,7 +12,7 @@ import math
 # At 1 Hz, in (mm/s)², by gnssId: what a strong signal still carries, mostly the satellite's clock.
 _CLOCK_VARIANCE = {0: 1.0, 2: 0.2, 3: 0.5, 5: 0.5, 6: 7.0}
 _MEMORY_S = 120.0
-_PRIOR_EPOCHS = 6.0
+_PRIOR_EPOCHS = 10.0
 _LARGEST_TEST = 16.0  # one outlier must not spoil a satellite's record
 _LEARNING_RATE = 0.02
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from quakenode.gnss.track import Track
 
 _MEMORY_S = 600.0
-_IONOSPHERE_SIGMA_M = 3.0
+_IONOSPHERE_SIGMA_M = 2.0
 _PINNED = 1e6  # the weight that holds an unknown where it is
 _ELSEWHERE_M = 150.0
 _ELSEWHERE_AFTER_OUTAGE_M = 15.0

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _LOCAL_CRITICAL = 10.83  # the squared normal quantile at 0.1 %, two-sided
 _NONCENTRALITY = 17.07  # the fault which that test finds four times in five
 _LEAST_REDUNDANCY = 0.001
+_DOUBTFUL_FACTOR = 9.0  # squared residuals, as a multiple of what was expected
 
 
 def _overall_critical(freedom: int) -> float:
@@ -70,10 +71,10 @@ class Screened:
         rejected = sum(min(test, _LOCAL_CRITICAL) for _, test in self.rejected)
         return (self.total + rejected) / (self.freedom + len(self.rejected))
 
-    def could_hide(self, fault: float) -> bool:
-        """Whether a fault of this size on some row could pass unseen and yet move the solution."""
+    def trustworthy(self, fault: float) -> bool:
+        """Whether the rows agree, and no fault of this size could move the solution unseen."""
         size = fault * fault / max(self.variance_factor, 1)
-        return any(
+        return self.variance_factor < _DOUBTFUL_FACTOR and not any(
             size * weight * share < _NONCENTRALITY and size * weight * (1 - share) > _LOCAL_CRITICAL
             for weight, share in zip(self.weights, self.fit.redundancies)
         )

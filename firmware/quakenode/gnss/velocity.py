@@ -12,10 +12,9 @@ if TYPE_CHECKING:
     Rows = list[tuple[float, float, float, float]]
 
 _HALF_CYCLE_MM = 95.0
+_WORST_SIGMA_MM = 60.0  # of one step; a sky that gives worse gives nothing of use
 _LARGEST_RATE_UM_S = 300_000_000  # beyond any antenna, and beyond what short floats can screen
-# Limits on the squared residuals, as multiples of what was expected of them
-_DOUBTFUL_FACTOR = 9.0
-_HOPELESS_FACTOR = 100.0
+_HOPELESS_FACTOR = 100.0  # squared residuals, as a multiple of what was expected
 _STRESS_MEMORY_S = 5.0
 
 
@@ -57,12 +56,13 @@ class Solver:
         if factor > _HOPELESS_FACTOR:
             self._counts["epochs_inconsistent"] += 1
             return None
-        self._update_noise(tracks, weights, screened, stress, rate_hz if at_rest else 0)
-        reliable = factor < _DOUBTFUL_FACTOR and not screened.could_hide(
-            _HALF_CYCLE_MM / interval_s
-        )
         widening = max(factor / 2, 1.0)
         covariance = tuple([widening * value for value in screened.fit.covariance])
+        if covariance[0] + covariance[3] + covariance[5] > (_WORST_SIGMA_MM * rate_hz) ** 2:
+            self._counts["epochs_few_satellites"] += 1
+            return None
+        self._update_noise(tracks, weights, screened, stress, rate_hz if at_rest else 0)
+        reliable = screened.trustworthy(_HALF_CYCLE_MM / interval_s)
         return Velocity(
             time_us, interval_s, screened.fit.x, covariance, len(screened.kept), reliable
         )

@@ -9,7 +9,7 @@ class GnssSettings(Section):
     systems: "tuple[str, ...]" = ("gps", "galileo", "beidou", "qzss", "glonass")
     bands: str = "l1"
     elevation_mask_deg: float = 7.0
-    max_satellites: int = 24
+    max_satellites: int = 32
     quality_control: str = "detect-identify-adapt"
     ionosphere: bool = True
     troposphere: bool = True

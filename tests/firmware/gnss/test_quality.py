@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from quakenode.gnss import quality
+from quakenode.gnss.least_squares import Fit
+from tests.firmware.gnss.geometry import sky_rows
+
+HALF_CYCLE_MM = 95.0
+methods = pytest.mark.parametrize("rejects", quality.METHODS.values())
+
+
+def with_fault(rows, index, size):
+    return [(*row[:3], row[3] + size * (place == index)) for place, row in enumerate(rows)]
+
+
+@pytest.mark.parametrize("freedom", [1, 2, 5, 16, 40])
+def test_the_overall_test_has_the_power_of_the_local_one(freedom):
+    exact = stats.ncx2.ppf(0.2, freedom, 17.07)
+    assert quality.detect_identify_adapt(99, exact * 1.02, freedom)
+    assert not quality.detect_identify_adapt(99, exact * 0.98, freedom)
+
+
+@pytest.mark.parametrize("count", [6, 7, 9, 20])
+def test_leave_one_out_in_closed_form_is_a_refit_without_the_satellite(count):
+    rows, weights = sky_rows(count, [0, 0, 0], 1, seed=count), [1.0] * count
+    others = Fit(rows[1:], weights[1:])
+    scale = np.sqrt(sum(np.square(others.residuals)) / (count - 5))
+    design = np.c_[-np.array(rows)[:, :3], np.ones(count)]
+    x = np.linalg.lstsq(design[1:], np.array(rows)[1:, 3])[0]
+    spread = np.sqrt(1 + design[0] @ np.linalg.inv(design[1:].T @ design[1:]) @ design[0])
+    critical = stats.t.ppf(0.975, count - 5) * scale * spread
+    for times, rejected in ((0.97, False), (1.03, True)):
+        faulty = with_fault(rows, 0, design[0] @ x + times * critical - rows[0][3])
+        screened = quality.screen(faulty, weights, lambda *_: False)
+        assert quality.leave_one_out(screened.tests[0], screened.total, count - 4) == rejected
+
+
+@methods
+@pytest.mark.parametrize("index", range(10))
+def test_half_a_cycle_is_removed_and_fast_motion_is_kept(rejects, index):
+    x = [800, -300, 150]
+    rows = with_fault(sky_rows(10, x, 1, seed=3), index, HALF_CYCLE_MM)
+    screened = quality.screen(rows, [1.0] * 10, rejects)
+    assert screened.rejected[0][0] == index
+    assert screened.fit.x == pytest.approx(x, abs=5)
+
+
+@methods
+@pytest.mark.parametrize("count", [4, 5, 6, 7, 8])
+def test_in_a_thin_sky_a_slip_is_removed_or_the_epoch_is_not_trusted(rejects, count):
+    for seed in range(300):
+        clean = sky_rows(count, [0, 0, 0], 2, seed)
+        rows = with_fault(clean, 0, HALF_CYCLE_MM)
+        screened = quality.screen(rows, [0.25] * count, rejects)
+        if screened and screened.trustworthy(HALF_CYCLE_MM):
+            assert 0 not in screened.kept, seed
+
+
+@pytest.mark.parametrize(("count", "trusted"), [(4, False), (12, True)])
+def test_a_slip_can_hide_only_without_redundancy(count, trusted):
+    rows = sky_rows(count, [0, 0, 0], 1, seed=5)
+    screened = quality.screen(rows, [1.0] * count, quality.detect_identify_adapt)
+    assert screened.trustworthy(HALF_CYCLE_MM) == trusted
