@@ -22,6 +22,7 @@ class Pick:
     position: Position
     time_us: int
     phase: str | None = None  # "P" or "S" where someone has said so; the data may overrule it
+    coarse: bool = False  # from GNSS alone, so late and no finer than an epoch
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,8 @@ class NetworkSettings(Section):
     p_speed_sigma_m_s: float = 500.0  # how far off that may be; 0 fixes the speed
     speed_ratio: float = 1.73  # P speed over S speed
     depth_m: float = 10_000.0  # the depth expected
-    depth_sigma_m: float = 6000.0  # how far off that may be
-    pick_sigma_s: float = 1.0  # error expected of a pick near the source; the picks refine it
-    reference_distance_m: float = 50_000.0  # a pick's error has doubled at this distance
+    depth_factor: float = 2.0  # two depths in three are within this factor of it; 1 fixes it
+    reference_distance_m: float = 50_000.0  # a pick's error may have doubled at this distance
     min_stations: int = 4  # nodes that must agree before there is an event
     max_distance_m: float = 400_000.0  # nodes farther from an epicentre take no part in it
     drift_radius_m: float = 100_000.0  # nodes within this distance share their drift
@@ -21,9 +20,8 @@ class NetworkSettings(Section):
         "p_speed_m_s": (1000, 10_000),
         "p_speed_sigma_m_s": (0, 2000),
         "speed_ratio": (1.4, 3),
-        "depth_m": (0, 700_000),
-        "depth_sigma_m": (10, 300_000),
-        "pick_sigma_s": (0.01, 10),
+        "depth_m": (10, 700_000),
+        "depth_factor": (1, 10),
         "reference_distance_m": (1000, 10_000_000),
         "min_stations": (4, 30),
         "max_distance_m": (10_000, 2_000_000),

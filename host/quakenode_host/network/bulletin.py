@@ -1,0 +1,94 @@
+"""What is said of a group of onsets: its magnitude, and each node's part in it."""
+
+from typing import Any
+
+import numpy as np
+
+from quakenode_host.network import drift, geodesy
+from quakenode_host.network.detections import PEAKS
+from quakenode_host.network.event import Magnitude, Station
+from quakenode_host.network.locator import Solution, Table
+from quakenode_host.network.magnitude import (
+    DISPLACEMENT_NOISE_M,
+    VELOCITY_NOISE_M_S,
+    intensity,
+    magnitude,
+)
+from quakenode_host.network.settings import NetworkSettings
+
+_PEAK_OVER_RMS = 4
+
+
+def by_node(onsets: Table) -> Table:
+    """One record for each node. If it triggered twice: the first onset, and the larger peaks."""
+    onsets = onsets[np.lexsort((onsets["onset_us"], onsets["node"]))]
+    starts = np.flatnonzero(np.diff(onsets["node"], prepend=-1))
+    if len(starts) == len(onsets):
+        return onsets
+    merged = onsets[starts]
+    for name in (*PEAKS, "reported_us", "confirmed", "fused"):
+        merged[name] = np.fmax.reduceat(onsets[name], starts)
+    merged["offset"] = np.add.reduceat(onsets["offset"], starts)
+    merged["offset_sigma"] = np.hypot.reduceat(onsets["offset_sigma"], starts)
+    merged["quality"] = onsets["quality"][np.append(starts[1:], len(onsets)) - 1]
+    return merged
+
+
+def magnitudes(records: Table, noise_m_s: geodesy.Array, solution: Solution) -> list[Magnitude]:
+    """From nodes whose S wave has come, and whose movement GNSS has confirmed."""
+    hypocentre = solution.hypocentre
+    distances = geodesy.chords_m(records["ecef"], solution.source_ecef)
+    elapsed_s = (records["reported_us"] - hypocentre.time_us) / 1e6
+    ripe = (elapsed_s > distances / hypocentre.s_speed) | (records["quality"] != b"")
+    usable = ripe & records["confirmed"] & (records["quality"] != b"bad")
+    records, distances = records[usable], distances[usable]
+    velocity_noise = np.maximum(VELOCITY_NOISE_M_S, _PEAK_OVER_RMS * noise_m_s[usable])
+    estimates = (
+        magnitude("pgd", records["peak_displacement"], distances, DISPLACEMENT_NOISE_M),
+        magnitude("pgv", records["peak_velocity"], distances, velocity_noise),
+    )
+    return [estimate for estimate in estimates if estimate]
+
+
+def stations(
+    records: Table, positions: geodesy.Array, solution: Solution, settings: NetworkSettings
+) -> list[Station]:
+    """Nearest first."""
+    phases, residuals = solution.phases(records)
+    distances = geodesy.chords_m(records["ecef"], solution.epicentre_ecef)
+    trusted = np.where((records["quality"] == b"bad")[:, None], np.nan, records["offset"])
+    filtered = drift.filter_offsets(
+        records["ecef"], trusted, records["offset_sigma"], settings.drift_radius_m
+    )
+    accelerations = np.where(records["fused"], records["peak_acceleration"], np.nan)
+    columns = {
+        "node": records["node"].tolist(),
+        "latitude": positions[:, 0].tolist(),
+        "longitude": positions[:, 1].tolist(),
+        "height": positions[:, 2].tolist(),
+        "distance": distances.tolist(),
+        "onset_us": records["onset_us"].tolist(),
+        "phase": phases,
+        "residual": residuals.tolist(),
+        "confirmed": records["confirmed"].tolist(),
+        "fused": records["fused"].tolist(),
+        "peak_acceleration": _or_none(accelerations),
+        "peak_velocity": _or_none(records["peak_velocity"]),
+        "peak_displacement": _or_none(records["peak_displacement"]),
+        "offset": _or_none(records["offset"]),
+        "offset_sigma": _or_none(records["offset_sigma"]),
+        "filtered_offset": _or_none(filtered),
+        "quality": [quality.decode() or None for quality in records["quality"]],
+    }
+    columns["intensity"] = list(
+        map(intensity, columns["peak_acceleration"], columns["peak_velocity"])
+    )
+    return [
+        Station(**{name: column[row] for name, column in columns.items()})
+        for row in np.argsort(distances, kind="stable").tolist()
+    ]
+
+
+def _or_none(values: geodesy.Array) -> list[Any]:
+    known = np.isfinite(values).reshape(len(values), -1).all(axis=1).tolist()
+    return [value if keep else None for value, keep in zip(values.tolist(), known, strict=True)]

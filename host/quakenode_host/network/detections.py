@@ -1,0 +1,88 @@
+"""One record for each time a node shook, gathered from its alerts in whatever order they come."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from quakenode_host.network.locator import ONSET, Table
+
+PEAKS = ("peak_acceleration", "peak_velocity", "peak_displacement")
+_DETECTION = [
+    *ONSET,
+    ("node", "i8"),
+    ("boot", "i8"),
+    ("event", "i8"),
+    ("sequence", "i8"),  # of the alert that gave the onset
+    ("reported_us", "i8"),
+    ("confirmed", "?"),
+    ("fused", "?"),
+    *((name, "f8") for name in PEAKS),
+    ("offset", "f8", 3),
+    ("offset_sigma", "f8", 3),
+    ("quality", "S8"),  # empty until the summary
+]
+_CAPACITY = 1 << 16  # then the oldest is forgotten
+_SAME_SHAKING_US = 120_000_000  # event numbers wrap, and every replay begins them anew
+
+
+class Detections:
+    """A table, so that thousands can be judged at once. A row's number identifies it."""
+
+    def __init__(self) -> None:
+        self._table = np.zeros(_CAPACITY, dtype=_DETECTION)
+        self._count = 0
+        self.rows_of: dict[int, list[int]] = defaultdict(list)  # by node
+
+    @property
+    def table(self) -> Table:
+        return self._table[: self._count]
+
+    def find(self, message: dict[str, Any]) -> int | None:
+        for row in reversed(self.rows_of[message["node"]]):
+            record = self._table[row]
+            same = record["boot"] == message["boot"] and record["event"] == message["event"]
+            if same and abs(record["onset_us"] - message["onset_us"]) < _SAME_SHAKING_US:
+                return row
+        return None
+
+    def open(self, message: dict[str, Any]) -> int:
+        row = self._count % _CAPACITY
+        if self._count >= _CAPACITY:
+            self.rows_of[self._table["node"][row]].remove(row)
+        self._count += 1
+        self._table[row] = np.zeros((), dtype=_DETECTION)
+        record = self._table[row]
+        for name in ("node", "boot", "event"):
+            record[name] = message[name]
+        for name in (*PEAKS, "offset", "offset_sigma"):
+            record[name] = np.nan
+        record["coarse"] = True
+        self.rows_of[message["node"]].append(row)
+        return row
+
+    def update(self, row: int, message: dict[str, Any]) -> bool:
+        """Whether the message told anything new."""
+        record = self._table[row]
+        before = record.tobytes()
+        # The accelerometer's onset outranks one from GNSS alone; otherwise the later word holds.
+        if (message["fused"], message["sequence"]) >= (record["fused"], record["sequence"]):
+            record["onset_us"], record["sequence"] = message["onset_us"], message["sequence"]
+            record["fused"], record["coarse"] = message["fused"], not message["fused"]
+        record["confirmed"] |= message["confirmed"]
+        record["reported_us"] = max(record["reported_us"], message["time_us"])
+        for name in PEAKS:
+            if name in message:
+                # A summary's peaks are final, and may be lower once the baseline is known.
+                if message["kind"] == "summary":
+                    record[name] = message[name]
+                elif not record["quality"]:
+                    record[name] = np.fmax(record[name], message[name])
+        if message["kind"] == "summary":
+            record["quality"] = message["quality"]
+            if "no-gnss" not in message["doubts"]:
+                record["offset"], record["offset_sigma"] = (
+                    message["offset"],
+                    message["offset_sigma"],
+                )
+        return record.tobytes() != before

@@ -1,0 +1,220 @@
+"""Sorts onsets into earthquakes.
+
+A cluster that chance cannot explain starts a group. The group takes in onsets that come when its
+waves were due, spreading from neighbour to neighbour. As it grows it is located afresh, lets go of
+what no longer fits, and is withdrawn if it proves to be part of another.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from quakenode_host.network import geodesy
+from quakenode_host.network.coincidence import Coincidence
+from quakenode_host.network.detections import Detections
+from quakenode_host.network.geodesy import Array
+from quakenode_host.network.locator import Solution, Table, solve, thinned
+from quakenode_host.network.roster import Roster
+from quakenode_host.network.settings import NetworkSettings
+
+MOST_PICKS = 200  # more would slow a location without improving it
+_MOST_GROUPS = 200
+_OVERLAP_US = 400_000_000  # an onset further than this from an origin time has no part in it
+_REGROWTH = 0.2  # a group is located afresh when it has changed by this share
+
+
+@dataclass(eq=False)
+class Group:
+    first_onset_us: int
+    first_node: int
+    solution: Solution
+    rows: set[int] = field(default_factory=set)
+    changes: int = 0  # to the onsets, since the solution
+    withdrawn: bool = False
+
+
+class Grouping:
+    def __init__(self, settings: NetworkSettings, roster: Roster, detections: Detections) -> None:
+        self.groups: list[Group] = []
+        self.touched: dict[Group, None] = {}  # changed since the caller last cleared it; ordered
+        self._settings = settings
+        self._roster = roster
+        self._detections = detections
+        self._owners: dict[int, Group] = {}
+        self._coincidence = Coincidence(settings, roster, detections, self._is_free)
+
+    def onsets(self, group: Group) -> Table:
+        return self._detections.table[sorted(group.rows)]
+
+    def consider(self, row: int, moved: bool) -> None:
+        """A detection is new or has changed; `moved` if its onset has."""
+        if group := self._owners.get(row):
+            self.touched[group] = None
+            group.changes += moved
+        elif self._is_free(row) and not self._join(row):
+            self._start(self._coincidence.around(row))
+        for group in list(self.touched):
+            if not group.withdrawn and group.changes >= max(1, _REGROWTH * len(group.rows)):
+                self._regroup(group)
+
+    def forget(self, row: int) -> None:
+        """The row is wanted for a new detection, so its earthquake is long past."""
+        if group := self._owners.get(row):
+            self._close(group)
+
+    def _is_free(self, row: int) -> bool:
+        return row not in self._owners and bool(self._detections.table["ecef"][row].any())
+
+    def _near_in_time(self, time_us: int) -> list[Group]:
+        return [
+            group
+            for group in self.groups
+            if abs(group.solution.hypocentre.time_us - time_us) < _OVERLAP_US
+        ]
+
+    def _misfits_s(self, group: Group, onsets: Table) -> Array:
+        """How far each onset is from P, or a little more from S; infinite outside the shaking."""
+        elapsed, p_due, s_due = group.solution.travel_s(onsets)
+        hypocentre = group.solution.hypocentre
+        slack = 2 + min(3, hypocentre.ellipse.semi_major / hypocentre.p_speed)
+        # Far away P outruns a straight ray; and GNSS may notice only the surface waves.
+        latest = np.where(onsets["coarse"], 1.5 * s_due + 10, 1.25 * s_due + 2)
+        during = (elapsed > 0.85 * p_due - slack) & (elapsed < latest + slack)
+        during &= p_due * hypocentre.p_speed < self._settings.max_distance_m + hypocentre.depth
+        misfits = np.minimum(np.abs(elapsed - p_due), np.abs(elapsed - s_due) + 1)
+        return np.where(during, misfits, np.inf)
+
+    def _join(self, row: int) -> bool:
+        """Give an onset to the group that it fits best, among those that have reached it."""
+        onset = self._detections.table[row : row + 1]
+        best, least = None, np.inf
+        for group in self._near_in_time(onset["onset_us"][0]):
+            misfit = self._misfits_s(group, onset)[0]
+            if misfit < least and (onset["confirmed"][0] or self._borders(group, onset["node"][0])):
+                best, least = group, misfit
+        if best:
+            self._take(best, [row])
+        return best is not None
+
+    def _borders(self, group: Group, node: int) -> bool:
+        rows_of = self._detections.rows_of
+        nearest = self._roster.nearest(node).tolist()
+        shook = sum(not group.rows.isdisjoint(rows_of[other]) for other in nearest)
+        return shook >= 2
+
+    def _take(self, group: Group, rows: list[int]) -> None:
+        for row in rows:
+            if former := self._owners.get(row):
+                self._release(former, [row])
+            self._owners[row] = group
+        group.rows.update(rows)
+        group.changes += len(rows)
+        self.touched[group] = None
+
+    def _release(self, group: Group, rows: list[int]) -> None:
+        for row in rows:
+            del self._owners[row]
+        group.rows.difference_update(rows)
+        group.changes += len(rows)
+        self.touched[group] = None
+
+    def _start(self, rows: list[int]) -> None:
+        """Make a group of a cluster, unless it is only a known earthquake's waves arriving."""
+        if not rows:
+            return
+        cluster = self._detections.table[rows]
+        rivals = self._near_in_time(cluster["onset_us"][0])
+        for rival in rivals:
+            if self._is_part(cluster, rival):
+                self._take(rival, rows)
+                self._spread(rival)
+                return
+        solution = solve(cluster, self._settings)
+        if solution.hypocentre.picks_used < self._settings.min_stations:
+            return
+        if any(self._may_be_part(cluster, solution, rival) for rival in rivals):
+            return  # the onsets stay free until more packets decide
+        first = cluster[cluster["onset_us"].argmin()]
+        group = Group(int(first["onset_us"]), int(first["node"]), solution)
+        self.groups.append(group)
+        self._take(group, rows)
+        group.changes = 0
+        self._spread(group)
+        if len(self.groups) > _MOST_GROUPS:
+            self._close(self.groups[0])
+
+    def _is_part(self, onsets: Table, group: Group) -> bool:
+        """Whether the group's waves were due then, and shook most nodes on their way there."""
+        first = onsets[np.argsort(onsets["onset_us"], kind="stable")[:12]]
+        if np.isfinite(self._misfits_s(group, first)).mean() < 0.75:
+            return False
+        epicentre = group.solution.epicentre_ecef
+        nearer = self._roster.within(epicentre, geodesy.chords_m(first["ecef"], epicentre).min())
+        shook = np.isin(nearer, np.append(self.onsets(group)["node"], onsets["node"]))
+        gnss = bool(first["coarse"].mean() > 0.5)
+        asked = shook | self._roster.listening(nearer, first["onset_us"][0], gnss)
+        return bool(shook.sum() >= 0.5 * asked.sum())
+
+    def _may_be_part(self, cluster: Table, own: Solution, group: Group) -> bool:
+        """Whether one source explains the cluster and the group nearly as well as two do."""
+        others = thinned(self.onsets(group), 2 * len(cluster))
+        joint = solve(np.concatenate([others, cluster]), self._settings)
+        apart = own.log_evidence + solve(others, self._settings).log_evidence
+        fitted = sum(phase is not None for phase in joint.phases(cluster)[0])
+        return fitted > 0.5 * len(cluster) and joint.log_evidence > apart - 3
+
+    def _spread(self, group: Group) -> None:
+        """Take in the free onsets that were waiting for the group to reach them."""
+        table = self._detections.table
+        near = np.flatnonzero(np.abs(table["onset_us"] - group.first_onset_us) < _OVERLAP_US)
+        near = near[np.isfinite(self._misfits_s(group, table[near]))]
+        near = near[np.argsort(table["onset_us"][near], kind="stable")]
+        for row in near.tolist():
+            if self._is_free(row):
+                self._join(row)
+
+    def _regroup(self, group: Group) -> None:
+        if len(set(self.onsets(group)["node"])) < self._settings.min_stations:
+            self._withdraw(group)
+            return
+        group.solution = solve(thinned(self.onsets(group), MOST_PICKS), self._settings)
+        group.changes = 0
+        rows = np.array(sorted(group.rows))
+        strays = rows[np.isinf(self._misfits_s(group, self.onsets(group)))].tolist()
+        self._release(group, strays)
+        for rival in self._near_in_time(group.solution.hypocentre.time_us):
+            if rival is not group and not group.withdrawn:
+                self._settle(group, rival)
+        if not group.withdrawn:
+            self._spread(group)
+        for row in strays:
+            if self._is_free(row) and not self._join(row):
+                self._start(self._coincidence.around(row))
+        if not group.withdrawn and len(group.rows) < self._settings.min_stations:
+            self._withdraw(group)
+
+    def _settle(self, one: Group, other: Group) -> None:
+        """Merge two groups that are one earthquake; otherwise each gets what it fits better."""
+        older, younger = sorted((one, other), key=self.groups.index)
+        for part, whole in ((younger, older), (older, younger)):
+            if len(part.rows) and self._is_part(self.onsets(part), whole):
+                older.solution = whole.solution  # the id that people have seen longest survives
+                self._take(older, sorted(younger.rows))
+                self._withdraw(younger)
+                return
+        for giver, taker in ((one, other), (other, one)):
+            onsets, rows = self.onsets(giver), np.array(sorted(giver.rows), dtype=int)
+            better = self._misfits_s(taker, onsets) + 1 < self._misfits_s(giver, onsets)
+            pairs = zip(rows[better].tolist(), onsets["node"][better], strict=True)
+            if moving := [row for row, node in pairs if self._borders(taker, node)]:
+                self._take(taker, moving)
+
+    def _withdraw(self, group: Group) -> None:
+        self._close(group)
+        group.withdrawn = True
+        self.touched[group] = None
+
+    def _close(self, group: Group) -> None:
+        self._release(group, sorted(group.rows))
+        self.groups.remove(group)
+        del self.touched[group]

@@ -1,0 +1,78 @@
+"""How large an earthquake is, and how hard it shook each node."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quakenode_host.network.event import Magnitude
+from quakenode_host.network.geodesy import Array
+
+DISPLACEMENT_NOISE_M = 0.025  # the peak that a still receiver drifts to within a minute
+VELOCITY_NOISE_M_S = 0.01  # the peak of its velocity, unless the node reports a poorer sky
+
+
+class _Law(NamedTuple):
+    """log10(peak) = a + b Mw + c Mw log10(hypocentral distance in km), with the peak in SI."""
+
+    a: float
+    b: float
+    c: float
+
+
+_LAWS = {
+    "pgd": _Law(-4.434 - 2, 1.047, -0.138),  # Melgar et al. 2015, who give centimetres
+    "pgv": _Law(-5.025, 0.741, -0.111),  # Fang et al. 2020
+}
+_FITTED_FROM = 6.0
+_LAW_SIGMA = 0.2  # between earthquakes; no number of stations reduces it
+_STATION_SIGMA = 0.3
+
+
+def magnitude(
+    measure: str, peaks: Array, distances_m: Array, noise: Array | float
+) -> Magnitude | None:
+    """The median over the stations that stand above their noise; None if there are none.
+
+    Far away, only the stations that happen to read high pass their noise, and they would raise
+    the median. So stations are taken outwards only while most of them pass.
+    """
+    known = np.flatnonzero(np.isfinite(peaks))
+    outwards = known[np.argsort(distances_m[known], kind="stable")]
+    above = (peaks > noise)[outwards]
+    if not above.any():
+        return None
+    lead = np.cumsum(np.where(above, 1, -1))
+    reach = max(lead.argmax(), above.argmax()) + 1
+    used = outwards[:reach][above[:reach]]
+
+    law = _LAWS[measure]
+    log_km = np.log10(np.clip(distances_m[used] / 1000, 1, 2000))
+    values = (np.log10(peaks[used]) - law.a) / (law.b + law.c * log_km)
+    value = float(np.median(values))
+    scatter = max(_STATION_SIGMA, 1.48 * float(np.median(np.abs(values - value))))
+    uncertainty = math.hypot(_LAW_SIGMA, scatter / math.sqrt(len(used)))
+    return Magnitude(measure, value, uncertainty, len(used), value < _FITTED_FROM)
+
+
+def intensity(peak_acceleration: float | None, peak_velocity: float | None) -> float | None:
+    """Modified Mercalli intensity by Worden et al. 2012, from peaks in SI units.
+
+    As in ShakeMap, acceleration decides up to V and velocity from VII, with a blend between.
+    """
+    by_acceleration = _bilinear(peak_acceleration, 1.57, (1.78, 1.55), (-1.60, 3.70))
+    by_velocity = _bilinear(peak_velocity, 0.53, (3.78, 1.47), (2.89, 3.16))
+    if by_acceleration is None or by_velocity is None:
+        return by_acceleration or by_velocity
+    share = min(1.0, max(0.0, (by_acceleration - 5) / 2))
+    return (1 - share) * by_acceleration + share * by_velocity
+
+
+def _bilinear(
+    peak: float | None, knee: float, below: tuple[float, float], above: tuple[float, float]
+) -> float | None:
+    if not peak:
+        return None
+    log_cgs = math.log10(100 * peak)
+    constant, slope = below if log_cgs < knee else above
+    return min(10.0, max(1.0, constant + slope * log_cgs))

@@ -1,0 +1,126 @@
+"""Takes nodes' messages and gives the earthquakes that they show."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+from quakenode_host import timescale
+from quakenode_host.network import bulletin
+from quakenode_host.network.detections import Detections
+from quakenode_host.network.event import Event, Position
+from quakenode_host.network.grouping import MOST_PICKS, Group, Grouping
+from quakenode_host.network.locator import thinned
+from quakenode_host.network.roster import Roster
+from quakenode_host.network.settings import NetworkSettings
+
+_NEIGHBOURS = 16
+
+
+class Network:
+    """The same messages in the same order give the same events, one by one or in bursts."""
+
+    def __init__(self, settings: NetworkSettings | None = None) -> None:
+        self._settings = settings or NetworkSettings()
+        self._positions: dict[int, Position] = {}
+        self._worlds: dict[str, _World] = {}
+
+    def place(self, node: int, position: Position) -> None:
+        """Give a node a position that its heartbeats do not change."""
+        self._positions[node] = position
+        for world in self._worlds.values():
+            world.place(node, position)
+
+    def add(self, message: dict[str, Any]) -> list[Event]:
+        """Take a decoded packet, and return the events that it changed."""
+        return self.add_all([message])
+
+    def add_all(self, messages: Iterable[dict[str, Any]]) -> list[Event]:
+        for message in messages:
+            origin = message["origin"]
+            if origin not in self._worlds:
+                self._worlds[origin] = _World(origin, self._settings)
+                for node, position in self._positions.items():
+                    self._worlds[origin].place(node, position)
+            self._worlds[origin].add(message)
+        return [event for world in self._worlds.values() for event in world.publish()]
+
+    def events(self) -> list[Event]:
+        """The recent events that still stand, earliest first."""
+        events = [event for world in self._worlds.values() for event in world.events.values()]
+        return sorted(events, key=lambda event: event.hypocentre.time_us)
+
+
+class _World:
+    """The nodes and events of one origin. Live, replayed and simulated data never meet."""
+
+    def __init__(self, origin: str, settings: NetworkSettings) -> None:
+        self.events: dict[Group, Event] = {}
+        self._origin = origin
+        self._settings = settings
+        self._roster = Roster(max(_NEIGHBOURS, 2 * settings.min_stations))
+        self._detections = Detections()
+        self._grouping = Grouping(settings, self._roster, self._detections)
+
+    def place(self, node: int, position: Position) -> None:
+        self._roster.place(node, position, fixed=True)
+        self._locate_waiting(node)
+
+    def add(self, message: dict[str, Any]) -> None:
+        if message["kind"] == "heartbeat":
+            self._roster.add_heartbeat(message)
+            self._locate_waiting(message["node"])
+        elif "onset_us" in message and message["dated"]:
+            self._add_alert(message)
+
+    def publish(self) -> list[Event]:
+        changed = []
+        for group in self._grouping.touched:
+            if not group.withdrawn:
+                self.events[group] = self._describe(group)
+                changed.append(self.events[group])
+            elif group in self.events:
+                changed.insert(0, replace(self.events[group], status="withdrawn"))
+        if changed:
+            self.events = {group: self.events[group] for group in self._grouping.groups}
+        self._grouping.touched.clear()
+        return changed
+
+    def _add_alert(self, message: dict[str, Any]) -> None:
+        row = self._detections.find(message)
+        if row is None:
+            row = self._detections.open(message)
+            self._grouping.forget(row)
+            self._detections.table["ecef"][row] = self._roster.nodes["ecef"][message["node"]]
+        onset_us = self._detections.table["onset_us"][row]
+        if self._detections.update(row, message):
+            self._grouping.consider(row, bool(onset_us != self._detections.table["onset_us"][row]))
+
+    def _locate_waiting(self, node: int) -> None:
+        """Alerts that came before their node's position."""
+        places = self._detections.table["ecef"]
+        for row in self._detections.rows_of[node]:
+            if self._roster.nodes["known"][node] and not places[row].any():
+                places[row] = self._roster.nodes["ecef"][node]
+                self._grouping.consider(row, True)
+
+    def _describe(self, group: Group) -> Event:
+        onsets = self._grouping.onsets(group)
+        solution = group.solution
+        if group.changes:
+            solution = solution.refined(thinned(onsets, MOST_PICKS))
+        records = bulletin.by_node(onsets)
+        nodes = self._roster.nodes[records["node"]]
+        stamp = timescale.iso(group.first_onset_us, 2).replace("-", "").replace(":", "")
+        stations = partial(bulletin.stations, records, nodes["position"], solution, self._settings)
+        return Event(
+            id=f"{self._origin}-{stamp.replace('.', '')}-{group.first_node}",
+            origin=self._origin,
+            status="confirmed" if records["confirmed"].sum() >= 2 else "unconfirmed",
+            ended=bool((onsets["quality"] != b"").all()),
+            updated_us=int(records["reported_us"].max()),
+            hypocentre=solution.hypocentre,
+            magnitudes=tuple(bulletin.magnitudes(records, nodes["noise"], solution)),
+            station_count=len(records),
+            stations=cache(stations),
+        )
