@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 
 from quakenode_host import timescale
+from quakenode_host.inputs.text import as_western
 
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
@@ -25,15 +26,15 @@ _EXAMPLE = "Write it as in 2024-06-24T08:20:00.25Z"
 def tidy(cell: str) -> str:
     """Without padding, invisible marks, or the guards that keep a spreadsheet from converting."""
     if not cell.isascii():
-        cell = unicodedata.normalize("NFC", re.sub("[\u200b-\u200f\u2060\ufeff]", "", cell))
+        cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060\ufeff]", "", cell))
     cell = cell.strip()
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def _ascii(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
-    return cell.removeprefix("'")
+        cell = unicodedata.normalize("NFKC", as_western(cell)).replace("−", "-").replace("–", "-")
+    return cell.strip().removeprefix("'")
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
@@ -74,8 +75,21 @@ def day_comes_first(cells: Iterable[str], near_us: int | None = None) -> bool | 
     return written[0] == fits[0].day if fits else None
 
 
-def moment(cell: str, day_first: bool | None = None) -> datetime:
-    """A date with its time of day. Without a zone it is UTC."""
+def gps_us(cell: str, day_first: bool | None = None, heading: str = "") -> int:
+    """A date with its time of day: in UTC, unless the cell or its column's heading says not."""
+    text, leap_s = re.subn(r"(23:59):60", r"\1:59", cell)
+    moment, scale = _moment(text, day_first), heading.upper()
+    if moment.tzinfo is None:
+        if "GPS" in scale:
+            return (moment.replace(tzinfo=UTC) - timescale.GPS_EPOCH) // timedelta(microseconds=1)
+        if zone := re.search(r"(?:UTC|GMT) ?([-+]\d\d?):?(\d\d)?", scale):
+            moment -= timedelta(hours=int(zone[1]), minutes=int(zone[1][0] + (zone[2] or "0")))
+        elif re.search(r"LOCAL|[(\[](?!GMT)[A-Z]{2,3}T[)\]]", scale):
+            raise ValueError(f"is in a local time. {_EXAMPLE}, or add the zone, as in +02:00")
+    return timescale.from_utc(moment) + leap_s * 1_000_000
+
+
+def _moment(cell: str, day_first: bool | None) -> datetime:
     text = re.sub(r"(:\d\d),(\d)", r"\1.\2", _ascii(cell))
     text = re.sub(r" ?(UTC|GMT)(?=[-+]\d)", "", text)  # dateutil would turn the sign round
     text = re.sub(r" ?(UTC|GMT|z)$", "Z", _year_first(text, day_first))
@@ -89,12 +103,7 @@ def moment(cell: str, day_first: bool | None = None) -> datetime:
         parsed = _spelt_out(text)
     if not 1980 <= parsed.year < 2100:
         raise ValueError("is not between 1980 and 2100")
-    return parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)
-
-
-def gps_us(cell: str, day_first: bool | None = None) -> int:
-    text, leap = re.subn(r"(23:59):60", r"\1:59", cell)
-    return timescale.from_utc(moment(text, day_first)) + leap * 1_000_000
+    return parsed
 
 
 def _year_first(text: str, day_first: bool | None) -> str:

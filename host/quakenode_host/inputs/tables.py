@@ -11,14 +11,15 @@ from typing import TypeVar
 from quakenode_host.errors import InputError
 from quakenode_host.inputs import cells, limits
 from quakenode_host.inputs.sources import Source, open_source
-from quakenode_host.inputs.text import line_batches, nearest, quoted
+from quakenode_host.inputs.text import as_western, line_batches, nearest, quoted
 
 Columns = Mapping[str, Sequence[str]]  # a column's name -> other names for it, best first
 _T = TypeVar("_T")
 
 _SEPARATORS = ",;\t| "
 _SAMPLED_ROWS = 2000
-_MISSING = frozenset(("", "-", "na", "n/a", "#n/a", "nan", "null", "none"))
+_NOTHING = frozenset(("", "-"))
+_MISSING = _NOTHING.union(("na", "n/a", "#n/a", "nan", "null", "none"))
 _UNIT_SUFFIX = re.compile(r"(.+?)[_ /]+(m?g|gal|[cm]?m(?:[/_]?s[/_^*]*[2s])?|km|deg|[mun]?s|utc)")
 
 
@@ -35,7 +36,13 @@ class Row:
         return self._cell(column).lower() not in _MISSING
 
     def text(self, column: str) -> str:
-        return self._parse(column, lambda cell: " ".join(cell.split()))
+        written = self._parse(column, str)
+        if (text := as_western(written)) != written:
+            # Accents among Latin letters are a fair guess; whole words could be in any code page.
+            if re.search("[\\udc80-\\udcff]{3}", written) or not re.search("[A-Za-z]{2}", written):
+                raise self.error(f"{column} is not in UTF-8. Save the file as 'CSV UTF-8'")
+            self._table.source.note("is not UTF-8; its names were read as Windows-1252.")
+        return " ".join(text.split())
 
     def number(self, column: str, lowest: float = -1e300, highest: float = 1e300) -> float:
         value = self._parse(column, lambda cell: cells.number(cell, self._table.decimal_mark))
@@ -47,12 +54,13 @@ class Row:
 
     def time_us(self, column: str) -> int:
         """GPS microseconds. A separate `date` column, if there is one, gives the day."""
-        day = self._cell("date")
+        day, table = self._cell("date"), self._table
         return self._parse(
             column,
             lambda cell: cells.gps_us(
                 f"{day} {cell}" if day and re.match(r"\d\d?:", cell) else cell,
-                self._table.day_first,
+                table.day_first,
+                table.header[table.indexes[column]],
             ),
         )
 
@@ -84,13 +92,14 @@ class Table:
     ) -> None:
         self.name = source.name
         self.notes = source.notes
-        self._source = source
+        self.source = source
         top = list(islice(chain.from_iterable(line_batches(source)), _SAMPLED_ROWS))
-        columns = {"date": ("day",), **optional, **required}
         self._header_line, self.separator = self._find_header(top, required)
         self.header = _split(top[self._header_line - 1].lstrip("#% "), self.separator)
-        self.indexes = self._match(columns)
-        self.units = {name: _name_and_unit(self.header[i])[1] for name, i in self.indexes.items()}
+        self.indexes: dict[str, int] = {}
+        self.units: dict[str, str] = {}
+        for column, others in {"date": (), **optional, **required}.items():
+            self._find_column(column, others)
         self._take_units_row(top)
         first = self._header_line + 1
         sample = [
@@ -112,7 +121,7 @@ class Table:
     def batches(self) -> Iterator[tuple[int, list[str]]]:
         """The unparsed lines under the header, with the number of each batch's first."""
         done = 0
-        for lines in line_batches(self._source):
+        for lines in line_batches(self.source):
             skipped = max(self._header_line - done, 0)
             if lines[skipped:]:
                 yield done + skipped + 1, lines[skipped:]
@@ -138,7 +147,9 @@ class Table:
         try:
             for raw in reader:
                 values = [cells.tidy(cell) for cell in raw]
-                if any(values) and not _is_comment(values) and values != self.header:
+                if not (
+                    _NOTHING.issuperset(values) or _is_comment(values) or values == self.header
+                ):
                     yield line, values
                 line = first_line + reader.line_num
         except csv.Error:
@@ -168,20 +179,20 @@ class Table:
                 found += f" (is {quoted(similar)} meant?)"
         raise InputError(f"{self.name} has {found}. Its header must name {','.join(required)}.")
 
-    def _match(self, columns: Columns) -> dict[str, int]:
-        indexes = {}
-        for column, others in columns.items():
-            for name in map(_key, (column, *others)):
-                found = [i for i, cell in enumerate(self.header) if name in _spellings(cell)]
-                if len(found) > 1:
-                    raise InputError(
-                        f"{self.name}, line {self._header_line}: columns {found[0] + 1} and "
-                        f"{found[1] + 1} both give {column}. Remove or rename one."
-                    )
-                if found:
-                    indexes[column] = found[0]
-                    break
-        return indexes
+    def _find_column(self, column: str, others: Sequence[str]) -> None:
+        spellings = [_spellings(heading) for heading in self.header]
+        for name in map(_key, (column, *others)):
+            found = [index for index, names in enumerate(spellings) if name in names]
+            if len(found) > 1:
+                raise InputError(
+                    f"{self.name}, line {self._header_line}: columns {found[0] + 1} and "
+                    f"{found[1] + 1} both give {column}. Remove or rename one."
+                )
+            if found:
+                heading = self.header[found[0]]
+                self.indexes[column] = found[0]
+                self.units[column] = "" if _key(heading) == name else _name_and_unit(heading)[1]
+                return
 
     def _take_units_row(self, top: list[str]) -> None:
         """Loggers may put the units in a row of their own."""
@@ -189,9 +200,10 @@ class Table:
         units = {
             column: _fold(values[index]).strip("()[]")
             for column, index in self.indexes.items()
-            if index < len(values)
+            if index < len(values) and values[index]
         }
-        if sum(bool(_UNIT_SUFFIX.fullmatch(f"x {unit}")) for unit in units.values()) >= 2:
+        known = any(_UNIT_SUFFIX.fullmatch(f"x {unit}") for unit in units.values())
+        if known and not any(re.match(r"[-+.]*\d", unit) for unit in units.values()):
             self.units.update(units)
             self._header_line += 1
 
@@ -211,12 +223,14 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _is_comment(values: list[str]) -> bool:
-    """A name such as #12 is data."""
-    return values[0].startswith("#") and (not any(values[1:]) or not values[0][1:2].isdigit())
+    """A name such as #12 is data, and so is a spreadsheet's error such as #REF!."""
+    if not any(values[1:]):
+        return values[0].startswith(("#", "```"))
+    return bool(re.match(r"#(?!\d|[A-Z/0]+[!?]$|N/A$|#+$)", values[0]))
 
 
 def _fold(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).lower().replace("μ", "u")
+    return unicodedata.normalize("NFKC", as_western(text)).lower().replace("μ", "u")
 
 
 def _key(name: str) -> str:

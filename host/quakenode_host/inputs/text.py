@@ -17,7 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_SNIFFED_BYTES = limits.MB
 
 
 def unicode_encoding(head: bytes) -> str:
@@ -32,27 +31,21 @@ def unicode_encoding(head: bytes) -> str:
 
 
 def _encoding(source: Source) -> str:
-    head = source.head(_SNIFFED_BYTES)
+    head = source.head(1024)
     encoding = unicode_encoding(head)
-    if encoding != "utf-8":
-        return encoding
-    if re.search(rb"[\x00-\x08]", head[:1024].rstrip(b"\0")) or not head.strip(b"\0"):
+    if encoding == "utf-8" and len(re.findall(rb"[\x00-\x08]", head.rstrip(b"\0") or head)) > 3:
         raise InputError(f"{source.name} is not a text file. Check that it is the file you meant.")
-    try:
-        codecs.getincrementaldecoder(encoding)().decode(head)
-    except UnicodeDecodeError:
-        encoding = "cp1252"
-        if re.search(rb"[\x80-\xff]{3}", head):  # whole words of them: not a Western language
-            from charset_normalizer import from_bytes
-
-            encoding = getattr(from_bytes(head).best(), "encoding", encoding)
-        source.note(f"is not UTF-8 and was read as {encoding}; if names look wrong, save as UTF-8.")
     return encoding
 
 
 def line_batches(source: Source, encoding: str | None = None) -> Iterator[list[str]]:
-    """Lines in batches, each with its "\\n". Only a file's last line may lack it."""
-    bytes_decoder = codecs.getincrementaldecoder(encoding or _encoding(source))("replace")
+    """Lines in batches, each with its newline. Only a file's last line may lack it.
+
+    Bytes that are not UTF-8 are kept as surrogates, since most are in cells that nobody reads.
+    """
+    encoding = encoding or _encoding(source)
+    errors = "surrogateescape" if encoding.startswith("utf-8") else "replace"
+    bytes_decoder = codecs.getincrementaldecoder(encoding)(errors)
     decoder = io.IncrementalNewlineDecoder(bytes_decoder, translate=True)
     rest, count = "", 0
     for chunk in source.chunks():
@@ -72,9 +65,18 @@ def line_batches(source: Source, encoding: str | None = None) -> Iterator[list[s
         yield [rest]
 
 
+def as_western(text: str) -> str:
+    """With the bytes that were not UTF-8 read as Windows-1252."""
+    return re.sub(
+        "[\\udc80-\\udcff]+",
+        lambda run: run[0].encode("ascii", "surrogateescape").decode("cp1252", "replace"),
+        text,
+    )
+
+
 def quoted(text: str, length: int = 60) -> str:
     """A user's text for a message: short, printable, and without what could be a node's key."""
-    text = re.sub(r"[0-9A-Fa-f]{20,}", "…", text.strip())
+    text = re.sub(r"[0-9A-Fa-f]{20,}", "…", as_western(text).strip())
     shown = "".join(char if char.isprintable() else " " for char in text[:length])
     return f"'{shown}{'…' if len(text) > length else ''}'"
 

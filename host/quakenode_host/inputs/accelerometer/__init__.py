@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -63,7 +62,7 @@ def read_accelerometer(
     axes: str | None = None,
     slowest_hz: float = limits.SLOWEST_SAMPLING_HZ,
 ) -> Recording:
-    """CSV files in order of time, or miniSEED or SAC files with their responses.
+    """Consecutive CSV files, or miniSEED or SAC files with their responses.
 
     Times in seconds count from `start_us`. `unit` and `axes` are the options of `add_options`.
     """
@@ -72,9 +71,7 @@ def read_accelerometer(
     if any(waveforms.format_of(source) for source in sources):
         batches = waveforms.read(sources, unit, axes)
     else:
-        batches = chain.from_iterable(
-            delimited.read(source, start_us, unit, axes) for source in sources
-        )
+        batches = delimited.read(sources, start_us, unit, axes)
     samples = Samples(name, batches, slowest_hz)
     notes = [note for source in sources for note in source.notes]
     return Recording(name, samples, notes + samples.notes())

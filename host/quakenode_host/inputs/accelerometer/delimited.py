@@ -6,44 +6,60 @@ from itertools import chain
 
 import numpy as np
 
-from quakenode_host import timescale
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.accelerometer import units
-from quakenode_host.inputs.accelerometer.sampling import Batch
+from quakenode_host.inputs.accelerometer.sampling import BACKWARD_US, Batch
+from quakenode_host.inputs.accelerometer.stamps import UNITS_US, Stamps
 from quakenode_host.inputs.sources import Source
 from quakenode_host.inputs.tables import Row, Table
 
 _AXES = ("east", "north", "up")
-_PREFIXES = ("acc", "accel", "acceleration", "accelerometer", "linear acceleration", "a", "")
+_QUANTITIES = ("acc", "accel", "acceleration", "accelerometer", "linear acceleration", "a", "")
 _EVIDENCE_ROWS = 6000
-_TIME_UNITS_US = {"s": 1e6, "sec": 1e6, "seconds": 1e6, "ms": 1e3, "us": 1.0, "ns": 1e-3}
-_NAMED_UNITS_US = {"millis": 1e3, "milliseconds": 1e3, "micros": 1.0, "microseconds": 1.0}
-_UNIX_AT_GPS_EPOCH_US = 315_964_800_000_000
-_YEAR_US = 366 * 86_400_000_000
-_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+_LARGEST_VALUE = 1e15
 
 
-def _names(*words: str) -> list[str]:
+def _names(*axes: str) -> list[str]:
+    """Best first, since a logger's `x` may be another sensor's beside its `acc_x`."""
     return [
         name
-        for word in words
-        for prefix in _PREFIXES
-        for name in (prefix + word, word + prefix, f"{word} axis {prefix}")
+        for axis in axes
+        for quantity in _QUANTITIES
+        for name in (quantity + axis, axis + quantity, f"{axis} axis {quantity}")
     ]
 
 
 _COLUMNS = {
-    "time": (
-        *("timestamp", "datetime", "utc", "utc time", "gps time", "unix time", "epoch", "t"),
-        *("seconds", "sec", "elapsed", "elapsed time", "seconds elapsed", *_NAMED_UNITS_US),
-    ),
+    "time": [
+        *("timestamp", "datetime", "utc", "utc time", "gps time", "time gps", "unix time", "t"),
+        *("epoch", "elapsed", "elapsed time", "seconds elapsed", *list(UNITS_US)[1:-1]),
+    ],
     "east": [*_names("east", "e", "ew"), "hne", *_names("x"), "gfx"],
     "north": [*_names("north", "n", "ns"), "hnn", *_names("y"), "gfy"],
     "up": [*_names("up", "u", "ud", "vertical"), "hnz", *_names("z"), "gfz"],
 }
 
 
-def read(source: Source, start_us: int, unit: str | None, axes: str | None) -> Iterator[Batch]:
+def read(
+    sources: list[Source], start_us: int, unit: str | None, axes: str | None
+) -> Iterator[Batch]:
+    """Consecutive files, named in any order."""
+    if len(sources) > 1:
+        sources = sorted(sources, key=lambda one: next(_read(one, start_us, unit, axes))[0][0])
+    end_us, earlier = None, sources[0]
+    for source in sources:
+        for times_us, rows in _read(source, start_us, unit, axes):
+            if end_us is not None and source is not earlier and times_us[0] < end_us - BACKWARD_US:
+                raise InputError(
+                    f"{source.name} starts {(end_us - times_us[0]) / 1e6:g} s before "
+                    f"{earlier.name} ends. Give consecutive files of one sensor."
+                )
+            end_us, earlier = times_us[-1], source
+            yield times_us, rows
+
+
+def _read(source: Source, start_us: int, unit: str | None, axes: str | None) -> Iterator[Batch]:
+    """In m/s², east, north and up. The first minute is the evidence for unit and axes."""
     table = Table(source, _COLUMNS, {}, start_us)
     batches = _Parser(source, table, start_us).batches()
     first: list[Batch] = []
@@ -52,120 +68,94 @@ def read(source: Source, start_us: int, unit: str | None, axes: str | None) -> I
         if sum(len(times) for times, _ in first) >= _EVIDENCE_ROWS:
             break
     if not first:
-        raise InputError(f"{source.name} has a header and no samples.")
+        raise _no_samples(source)
     evidence = np.concatenate([rows for _, rows in first])
-    stated = {units.scale_of(table.units[axis]) or table.units[axis] for axis in _AXES}
-    if len(stated - {""}) > 1 and not unit:
-        raise InputError(f"the columns of {source.name} name different units. Convert them to one.")
-    header_unit = max(table.units[axis] for axis in _AXES)
-    compass = "x" not in table.header[table.indexes["east"]].lower().replace("axis", "")
-    scale = units.scale_of(unit or "") or units.find_scale(source, evidence, header_unit, compass)
+    stated = _stated_unit(source, table) if unit is None else ""
+    by_compass = "x" not in table.header[table.indexes["east"]].lower().replace("axis", "")
+    scale = units.scale_of(unit or "") or units.find_scale(source, evidence, stated, by_compass)
     matrix = scale * units.rotation(axes)
-    units.check_level(source, evidence @ matrix, compass or bool(axes))
-    unit_is_known = unit or header_unit or units.unit_from_gravity(units.steady_reading(evidence))
-    largest_m_s2 = units.LARGEST_M_S2 if unit_is_known else units.STRONGEST_SHAKING_M_S2
+    units.check_level(source, evidence @ matrix, by_compass or bool(axes))
+    certain = unit or stated or units.unit_from_gravity(units.steady_reading(evidence))
     for times_us, rows in chain(first, batches):
         batch = times_us, rows @ matrix
-        units.check_size(source, batch, largest_m_s2)
+        units.check_size(source, batch, units.LARGEST_M_S2 if certain else units.SHAKING_M_S2)
         yield batch
+
+
+def _stated_unit(source: Source, table: Table) -> str:
+    stated = [table.units[axis] for axis in _AXES if table.units[axis]]
+    if len({units.scale_of(unit) for unit in stated}) > 1:
+        raise InputError(f"the columns of {source.name} name different units. Convert them to one.")
+    return stated[0] if stated else ""
+
+
+def _no_samples(source: Source) -> InputError:
+    return InputError(f"{source.name} has no row with a time and all three components.")
 
 
 class _Parser:
     def __init__(self, source: Source, table: Table, start_us: int) -> None:
         self._source, self._table = source, table
+        first = next((row for row in table if row.has("time")), None)
+        if first is None:
+            raise _no_samples(source)
+        self._stamps = Stamps(table, first, start_us)
         self._latest_us: int | None = None
         self._incomplete = 0
-        row = next((row for row in table if row.has("time")), None)
-        if row is None:
-            raise InputError(f"{source.name} has a header and no samples.")
-        stamp = row.text("time")
-        self._dated = ":" in stamp or bool(re.search(r"\dT\d", stamp))
-        iso = _ISO.fullmatch(stamp)
-        self._zone = (iso[2] or "") if iso else None
-        heading = table.header[table.indexes["time"]].lower()
-        self._unit_us = _TIME_UNITS_US.get(table.units["time"]) or _NAMED_UNITS_US.get(heading, 1e6)
-        self._origin_us, self._unix = start_us, False
-        if not self._dated:
-            self._find_origin(row.number("time"), start_us)
-        elif "gps" in heading:
-            self._origin_us = -timescale.leap_seconds(row.time_us("time")) * 1_000_000
-        else:
-            self._origin_us = 0
 
     def batches(self) -> Iterator[Batch]:
+        previous: list[str] = []
         for line, lines in self._table.batches():
-            if not lines[-1].endswith("\n") and self._is_cut_off(line, lines[-1]):
+            if not lines[-1].endswith("\n") and self._is_cut_off(line, lines[-1], previous):
                 self._source.note("is cut off in its last row, which was left out.")
-                return
-            batch = self._quickly(lines) or self._row_by_row(line, lines)
+                break
+            batch, previous = self._quickly(lines) or self._row_by_row(line, lines), lines
             if len(batch[0]):
                 self._latest_us = int(batch[0][-1])
-                self._previous = lines[-1]
                 yield batch
         if self._incomplete:
-            self._source.note(f"has {self._incomplete} rows with a value missing; left out.")
+            self._source.note(f"has rows that lack a value, and were left out: {self._incomplete}.")
 
-    _previous = ""
-
-    def _is_cut_off(self, line: int, text: str) -> bool:
+    def _is_cut_off(self, line: int, text: str, previous: list[str]) -> bool:
         """A last line without its newline may have lost columns, or the end of a number."""
         try:
-            rows = list(self._table.rows(line, [text]))
-            return any(self._sample(row) is None for row in rows) or bool(self._source.notes)
+            samples = [self._sample(row) for row in self._table.rows(line, [text])]
         except InputError:
             return True
-
-    def _find_origin(self, first: float, start_us: int) -> None:
-        """A number of ten digits or more is Unix or GPS time, in whichever unit fits the log."""
-        if abs(first) * self._unit_us < _YEAR_US:
-            return
-        self._origin_us, self._unix = 0, True
-        self._unit_us = min((1e6, 1e3, 1.0, 1e-3), key=lambda unit: abs(first * unit - 1.7e15))
-        self._unix = abs(first * self._unit_us - start_us) > 7 * 86_400e6
-
-    def _from_numbers(self, numbers: np.ndarray) -> np.ndarray:
-        if not (abs(numbers * self._unit_us) < 130 * _YEAR_US).all():
-            raise ValueError("time")
-        times_us = np.rint(numbers * self._unit_us).astype(np.int64)
-        return _from_unix(times_us) if self._unix else times_us + self._origin_us
+        usual = min((_last_decimals(other) for other in previous[-100:]), default=0)
+        return any(sample is None or _last_decimals(text) < usual for sample in samples)
 
     def _quickly(self, lines: list[str]) -> Batch | None:
         """None where anything is irregular; the slow way then reads it or names the line."""
-        table = self._table
-        if (self._dated and self._zone is None) or not lines[0].strip():
+        table, dated = self._table, self._stamps.dated
+        if not any(map(str.strip, lines)):
             return None
-        if table.decimal_mark == "," and table.separator != ",":
-            lines = "".join(lines).replace(",", ".").splitlines()
-        kinds = dict.fromkeys(range(len(table.header)), "U1")
-        kinds.update({table.indexes[axis]: "f8" for axis in _AXES})
-        kinds[table.indexes["time"]] = "U40" if self._dated else "f8"
+        if table.decimal_mark == ",":
+            lines = _with_decimal_points("".join(lines), table.separator).split("\n")
+        kinds = ["U1"] * len(table.header)
+        for column, index in table.indexes.items():
+            kinds[index] = "O" if column == "date" or (column == "time" and dated) else "f8"
         try:
             parsed = np.loadtxt(
                 lines,
-                [(str(index), kind) for index, kind in kinds.items()],
+                ",".join(kinds),
                 comments=None,
                 delimiter=None if table.separator == " " else table.separator,
                 quotechar='"',
                 ndmin=1,
             )
-            stamps = parsed[str(table.indexes["time"])]
-            times_us = self._from_iso(stamps) if self._dated else self._from_numbers(stamps)
+            columns = {column: parsed[f"f{index}"] for column, index in table.indexes.items()}
+            if dated:
+                texts = columns["date"] + " " + columns["time"] if "date" in columns else None
+                times_us = self._stamps.of_dates(list(columns["time"] if texts is None else texts))
+            else:
+                times_us = self._stamps.of_numbers(columns["time"])
         except ValueError:
             return None
-        rows = np.column_stack([parsed[str(table.indexes[axis])] for axis in _AXES])
+        rows = np.column_stack([columns[axis] for axis in _AXES])
         steps_us = np.diff(times_us, prepend=self._latest_us or times_us[0])
-        regular = (abs(rows) < 1e15).all() and steps_us.min() >= -_BACKWARD_US
+        regular = (abs(rows) < _LARGEST_VALUE).all() and steps_us.min() >= -BACKWARD_US
         return (times_us, rows) if regular else None
-
-    def _from_iso(self, stamps: np.ndarray) -> np.ndarray:
-        zone = self._zone or ""
-        text = ("\n".join(stamps.tolist()) + "\n").replace(zone + "\n", "\n")
-        if not _ISO_LINES.fullmatch(text) or not np.char.endswith(stamps, zone).all():
-            raise ValueError("time")
-        unix_us = np.array(text.splitlines(), "datetime64[us]").astype(np.int64)
-        if len(zone) > 1:
-            unix_us -= (int(zone[:3]) * 60 + int(zone[0] + zone[4:])) * 60_000_000
-        return _from_unix(unix_us) + self._origin_us
 
     def _row_by_row(self, line: int, lines: list[str]) -> Batch:
         times_us, rows = [], []
@@ -174,7 +164,7 @@ class _Parser:
             if (sample := self._sample(row)) is None:
                 self._incomplete += 1
                 continue
-            if latest_us is not None and sample[0] < latest_us - _BACKWARD_US:
+            if latest_us is not None and sample[0] < latest_us - BACKWARD_US:
                 raise row.error(
                     f"time goes back by {(latest_us - sample[0]) / 1e6:g} s. Sort the rows by "
                     "time, or split the file where the logger restarted"
@@ -187,26 +177,18 @@ class _Parser:
     def _sample(self, row: Row) -> tuple[int, list[float]] | None:
         if not all(row.has(column) for column in _COLUMNS):
             return None
-        values = [row.number(axis, -1e15, 1e15) for axis in _AXES]
-        if self._dated:
-            return row.time_us("time") + self._origin_us, values
-        limit = 129 * _YEAR_US / self._unit_us
-        return int(self._from_numbers(np.array([row.number("time", -limit, limit)]))[0]), values
+        values = [row.number(axis, -_LARGEST_VALUE, _LARGEST_VALUE) for axis in _AXES]
+        return self._stamps.of_row(row), values
 
 
-_BACKWARD_US = 5000  # jitter may swap two stamps
-_ISO_LINES = re.compile(r"(?:(?:19[89]|20\d)\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?\n)*+")
+def _last_decimals(line: str) -> int:
+    decimals = re.search(r"[.,](\d+([eE][-+]?\d+)?)\W*$", line[-40:])
+    return len(decimals[1]) if decimals else 0
 
 
-def _from_unix(unix_us: np.ndarray) -> np.ndarray:
-    utc_us = unix_us - _UNIX_AT_GPS_EPOCH_US
-
-    def leap_us(utc: int) -> int:
-        return 1_000_000 * timescale.leap_seconds(
-            utc + 1_000_000 * timescale.leap_seconds(utc + 30_000_000)
-        )
-
-    first, last = leap_us(int(utc_us[0])), leap_us(int(utc_us[-1]))
-    return utc_us + (
-        first if first == last else np.array([leap_us(utc) for utc in utc_us.tolist()])
-    )
+def _with_decimal_points(text: str, separator: str) -> str:
+    if separator != ",":
+        return text.replace(",", ".")
+    parts = text.split('"')  # between commas, a decimal comma stands in quotes
+    parts[1::2] = [part.replace(",", ".") for part in parts[1::2]]
+    return '"'.join(parts)

@@ -19,7 +19,11 @@ Batch = tuple[np.ndarray, np.ndarray]  # GPS microseconds, and a row of three fo
 Run = tuple[int, float, np.ndarray, int]
 Block = tuple[int, float, list[float], int]  # time_us, period_us, east north up ..., flags
 
+BACKWARD_US = 20_000  # jitter may put a stamp this far before the one above it
+
 _FITTED_SAMPLES = 2048
+_AVERAGED_SAMPLES = 64
+_UNSTEADY_US = 5000
 _BRIDGED_US = 35_000  # a gap up to this long is filled by interpolation
 _COARSEST_STAMP_US = 260_000
 _BLOCK_US = 100_000
@@ -62,9 +66,13 @@ class Samples:
     def notes(self) -> list[str]:
         notes = []
         if self._filled:
-            notes.append(f"{self._name} lacks {self._filled} single samples; interpolated.")
+            notes.append(
+                f"{self._name} lacks single samples, which were interpolated: {self._filled}."
+            )
         if self._gaps:
-            notes.append(f"{self._name} has {self._gaps} gaps, {self._gap_us / 1e6:.2f} s in all.")
+            notes.append(
+                f"{self._name} has gaps: {self._gaps}, of {self._gap_us / 1e6:.2f} s in all."
+            )
         return notes
 
     def _checked_period(self, times_us: np.ndarray, slowest_hz: float) -> float:
@@ -90,10 +98,7 @@ class Samples:
 
     def _add(self, times_us: np.ndarray, rows: np.ndarray) -> None:
         """The last sample of the window before leads this one, so that a gap between is seen."""
-        led = self._latest is not None
         if self._latest is not None:
-            if times_us[0] < self._latest[0][0] - _BRIDGED_US:
-                raise InputError(f"the files after {self._name} overlap or are out of order.")
             times_us = np.concatenate([self._latest[0], times_us])
             rows = np.concatenate([self._latest[1], rows])
         self._latest = times_us[-1:], rows[-1:]
@@ -103,24 +108,20 @@ class Samples:
         counts = np.concatenate([[0], np.cumsum(lost + 1)])
         for first, stop in pairwise([0, *breaks, len(times_us)]):
             count = counts[first:stop] - counts[first]
-            start_us, step_us = _fit(count, times_us[first:stop], period_us)
-            even = rows[first:stop]
-            if count[-1] >= len(count):
-                self._filled += count[-1] + 1 - len(count)
-                every = np.arange(count[-1] + 1)
-                even = np.column_stack([np.interp(every, count, axis) for axis in even.T])
+            self._filled += count[-1] + 1 - len(count)
             if first:
                 self._gaps += 1
                 self._gap_us += int(times_us[first] - times_us[first - 1] - period_us)
-            elif led:
-                start_us, even = start_us + round(step_us), even[1:]
-            self._keep((start_us, step_us, even, OVERRUN if first else 0))
+            even = _even(count, times_us[first:stop], rows[first:stop], period_us)
+            self._keep(*even, OVERRUN if first else 0)
 
-    def _keep(self, run: Run) -> None:
-        start_us, period_us, rows, flags = run
+    def _keep(self, start_us: int, period_us: float, rows: np.ndarray, flags: int) -> None:
+        if not self._store.tell():
+            self.start_us = start_us
+        elif not flags:  # its first sample is the last of the run before
+            repeated = max(1, round((self.end_us - start_us) / period_us) + 1)
+            start_us, rows = start_us + round(repeated * period_us), rows[repeated:]
         if len(rows):
-            if not self._store.tell():
-                self.start_us = start_us
             self._store.write(np.array([start_us, period_us, len(rows), flags], float).tobytes())
             self._store.write(rows.astype(float).tobytes())
             self.end_us = start_us + round((len(rows) - 1) * period_us)
@@ -132,8 +133,11 @@ def _windows(batches: Iterable[Batch]) -> Iterator[Batch]:
     for batch in batches:
         times_us, rows = np.concatenate([times_us, batch[0]]), np.concatenate([rows, batch[1]])
         while len(times_us) >= 2 * _FITTED_SAMPLES:
-            yield times_us[:_FITTED_SAMPLES], rows[:_FITTED_SAMPLES]
-            times_us, rows = times_us[_FITTED_SAMPLES:], rows[_FITTED_SAMPLES:]
+            near_us = times_us[_FITTED_SAMPLES : _FITTED_SAMPLES + 64]
+            lateness = near_us - np.linspace(near_us[0], near_us[-1], len(near_us))
+            cut = _FITTED_SAMPLES + int(lateness.argmin()) + 1  # behind a stamp that is on time
+            yield times_us[:cut], rows[:cut]
+            times_us, rows = times_us[cut:], rows[cut:]
     if len(times_us):
         yield times_us, rows
 
@@ -146,7 +150,13 @@ def _ordinary_step_us(steps_us: np.ndarray) -> float:
 
 
 def _period_us(steps_us: np.ndarray) -> float:
-    return max(float(steps_us[steps_us <= _ordinary_step_us(steps_us)].mean()), 1.0)
+    """The mean step, without the long ones and the short ones that may catch up after them."""
+    longest_us = _ordinary_step_us(steps_us)
+    usual = steps_us <= longest_us
+    calm = usual.copy()
+    for at in np.flatnonzero(~usual):
+        calm[at : at + 1 + min(int(4 * steps_us[at] / longest_us), 32)] = False
+    return max(float(steps_us[calm if calm.sum() > 64 else usual].mean()), 1.0)
 
 
 def _lost_samples(times_us: np.ndarray, period_us: float) -> np.ndarray:
@@ -160,9 +170,25 @@ def _lost_samples(times_us: np.ndarray, period_us: float) -> np.ndarray:
     return lost
 
 
-def _fit(counts: np.ndarray, times_us: np.ndarray, period_us: float) -> tuple[int, float]:
-    """The first sample's time and the period. Too few samples cannot better the known period."""
+def _even(
+    counts: np.ndarray, times_us: np.ndarray, rows: np.ndarray, period_us: float
+) -> tuple[int, float, np.ndarray]:
+    """The first sample's time, the period and the rows, for numbered samples without a gap."""
     since_us = (times_us - times_us[0]).astype(float)
-    if len(counts) >= 64:
-        period_us = round(float(np.polyfit(counts, since_us, 1)[0]), 6)
-    return int(times_us[0]) + round(float(np.mean(since_us - counts * period_us))), period_us
+    if len(counts) >= _AVERAGED_SAMPLES:  # fewer cannot better the known period
+        period_us = max(round(float(np.polyfit(counts, since_us, 1)[0]), 6), 1.0)
+    misfits_us = since_us - counts * period_us
+    offset_us, places = float(misfits_us.mean()), counts
+    pieces = np.array_split(misfits_us - offset_us, -(-len(counts) // _AVERAGED_SAMPLES))
+    if (
+        max(abs(piece.mean()) for piece in pieces)
+        > _UNSTEADY_US + np.diff(since_us, prepend=0).max() / 4
+    ):
+        # No steady clock is behind these stamps, so they are all there is to go by.
+        since_us = np.maximum.accumulate(since_us)
+        offset_us, period_us = 0, max(since_us[-1] / counts[-1], 1.0)
+        places = since_us / period_us
+    if places is not counts or counts[-1] >= len(counts):
+        every = np.arange(counts[-1] + 1)
+        rows = np.column_stack([np.interp(every, places, axis) for axis in rows.T])
+    return int(times_us[0]) + round(offset_us), period_us, rows

@@ -14,7 +14,7 @@ from quakenode_host.inputs.text import quoted
 
 GRAVITY_M_S2 = 9.80665
 LARGEST_M_S2 = 33 * GRAVITY_M_S2  # the widest range of a supported sensor is 32 g
-STRONGEST_SHAKING_M_S2 = 8 * GRAVITY_M_S2  # twice the strongest earthquake on record
+SHAKING_M_S2 = 8 * GRAVITY_M_S2  # twice the strongest earthquake on record
 GIVE_UNIT = "Give --accel-units m/s2, g, mg or gal, or the number of counts for 1 m/s2."
 
 _M_S2 = {

@@ -4,6 +4,7 @@ import glob
 import io
 import math
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,6 +24,7 @@ from quakenode_host.inputs.sources import Source, open_sources
 _BY_LETTER = {"E": (90.0, 0.0), "N": (0.0, 0.0), "Z": (0.0, -90.0)}  # azimuth and dip
 _BATCH_SAMPLES = 16_384
 _NEIGHBOURS = 50
+_SAC_VERSION_AT, _SAC_COUNT_AT, _SAC_HEADER_BYTES = 304, 316, 632
 
 
 def format_of(source: Source) -> str | None:
@@ -30,7 +32,8 @@ def format_of(source: Source) -> str | None:
     head = source.head()
     if re.match(rb"[\d \0]{6}[DRQM][ \0]", head) and b"\0" in head[:64]:
         return "MSEED"
-    return "SAC" if head[304:308] in (b"\6\0\0\0", b"\0\0\0\6", b"\7\0\0\0", b"\0\0\0\7") else None
+    version = head[_SAC_VERSION_AT : _SAC_VERSION_AT + 4]
+    return "SAC" if re.fullmatch(rb"[\6\7]\0{3}|\0{3}[\6\7]", version) else None
 
 
 def read(sources: list[Source], unit: str | None, axes: str | None) -> Iterator[Batch]:
@@ -65,6 +68,8 @@ def _traces(source: Source) -> list[Any]:
     import obspy
 
     content = source.read(limits.WAVEFORM_BYTES, "Cut it to the time of the log.")
+    if format_of(source) == "SAC":
+        content = _complete_sac(source, content)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -74,6 +79,19 @@ def _traces(source: Source) -> list[Any]:
     if any("MSEED" in warning.category.__name__ for warning in caught):
         source.note("has records that are cut off or damaged; the others were used.")
     return [trace for trace in traces if trace.stats.sampling_rate > 0 and len(trace) > 1]
+
+
+def _complete_sac(source: Source, content: bytes) -> bytes:
+    """ObsPy refuses a file with fewer samples than its header counts, so correct the count."""
+    count = struct.Struct("<i" if content[_SAC_VERSION_AT] else ">i")
+    present = (len(content) - _SAC_HEADER_BYTES) // 4
+    if present <= 0:
+        return content
+    present = min(present, counted := count.unpack_from(content, _SAC_COUNT_AT)[0])
+    if present < counted:
+        source.note("is cut off; the part that is there was used.")
+    header = content[:_SAC_COUNT_AT] + count.pack(present)
+    return header + content[len(header) : _SAC_HEADER_BYTES + 4 * present]
 
 
 def _three_channels(records: list[Source]) -> list[list[Any]]:
