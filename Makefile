@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint interpreters bench clean
 
 demo: .venv/installed
 	$(BIN)/quakenode demo
 
-test: lint
+test: lint interpreters
 	$(BIN)/pytest -n auto
 
 lint: .venv/installed-dev
@@ -14,12 +14,15 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# MicroPython with real ulab, for the tests.
+interpreters: tools/interpreters/node_modules/.installed
+
 # `make bench ONLY="velocity offsets"` runs some of the modules in tools/bench.
 bench: .venv/installed-dev
 	$(BIN)/python -m tools.bench $(ONLY)
 
 clean:
-	rm -rf .venv out build dist
+	rm -rf .venv out build dist tools/interpreters/node_modules
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -31,3 +34,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/installed
+
+tools/interpreters/node_modules/.installed: tools/interpreters/package.json | .venv/installed-dev
+	$(BIN)/npm install --prefix tools/interpreters --no-package-lock --ignore-scripts --no-audit --no-fund
+	touch $@

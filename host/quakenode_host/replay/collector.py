@@ -7,8 +7,9 @@ from quakenode.link import packets
 from quakenode.node import Listener
 
 if TYPE_CHECKING:
-    from quakenode.gnss.solution import Velocity
     from quakenode.motion.movement import Verdict
+
+    from quakenode.gnss.solution import Velocity
 
 
 class Collector(Listener):

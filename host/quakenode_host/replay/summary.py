@@ -1,0 +1,194 @@
+"""A replay in words, for the terminal and the report."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from quakenode.settings import Settings
+from quakenode.settings.gnss import SYSTEM_IDS
+from quakenode_host import timescale
+from quakenode_host.replay.results import Results
+from quakenode_host.replay.satellites import SYSTEMS, Satellites, label
+from quakenode_host.report.digest import Digest
+
+_TOLD_EVENTS = 3
+
+# The part of the node that counts, its counter, what is counted, and why that was dropped
+_DROPPED = (
+    ("faults", "damaged_frames", "UBX frame", "damaged or cut off"),
+    ("faults", "bad_data", "message", "impossible content"),
+    ("gnss", "epochs_undated", "epoch", "the receiver did not know the date yet"),
+    ("gnss", "epochs_empty", "epoch", "no usable signal"),
+    ("gnss", "epochs_out_of_order", "epoch", "repeated, out of order or after a long gap"),
+    ("gnss", "epochs_no_position", "epoch", "no position yet, which takes four satellites' orbits"),
+    ("gnss", "epochs_few_satellites", "epoch", "too few satellites with orbit and unbroken phase"),
+    ("gnss", "epochs_inconsistent", "epoch", "the satellites contradict each other"),
+    ("gnss", "phase_breaks", "measurement", "phase missing, slipped or with its half cycle open"),
+    ("gnss", "outliers", "measurement", "outliers, found by the quality control"),
+)  # fmt: skip
+_NOTED = (
+    ("faults", "gnss_gaps", "gap", "in the epochs"),
+    ("faults", "sensor_faults", "gap", "in the accelerometer's samples"),
+    ("gnss", "epochs_unreliable", "epoch", "in which a slip could hide (reliable = 0)"),
+    ("gnss", "clock_resets", "reset", "of the receiver's clock"),
+    ("gnss", "relocations", "restart", "at a new position"),
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Summary:
+    name: str
+    headline: str
+    span: str
+    rate: str
+    position: str
+    satellites: str
+    noise: str
+    detectable: str
+    accelerometer: str
+    events: list[str]
+    dropped: list[str]
+    notes: list[str]
+    interpreter: str
+
+    def lines(self, with_interpreter: bool) -> Iterator[str]:
+        yield f"{self.name}, replayed: {self.headline[0].lower()}{self.headline[1:]}"
+        topics = {
+            "Span": [f"{self.span}, {self.rate}"],
+            "Position": [self.position],
+            "Satellites": [self.satellites],
+            "Noise": [self.noise],
+            "Events": self.events,
+            "Dropped": self.dropped or ["nothing"],
+            "Notes": self.notes,
+            "Runtime": [self.interpreter] if with_interpreter else [],
+        }
+        for topic, lines in topics.items():
+            for index, line in enumerate(lines):
+                yield f"  {'' if index else topic:<11} {line}"
+
+
+def summarise(
+    name: str,
+    accelerometer: str,
+    notes: list[str],
+    settings: Settings,
+    results: Results,
+    digest: Digest,
+) -> Summary:
+    assert results.span_us
+    start_us, end_us = results.span_us
+    noise, detectable = digest.noise, digest.log.median("minimum_detectable_velocity")
+    systems = results.satellites.by_system()
+    return Summary(
+        name=printable(name),
+        headline=_headline(digest),
+        span=f"{_clock(start_us)} to {_clock(end_us)} UTC ({_duration((end_us - start_us) / 1e6)})",
+        rate=f"{1 / (digest.log.median('interval') or 1):.2g} Hz",
+        position=_position(results.position, bool(settings.gnss.position_e7_mm)),
+        satellites=", ".join(f"{name} {used} of {seen}" for name, used, seen in systems) + " used",
+        noise="unknown: the antenna hardly rested"
+        if noise is None
+        else f"{enu(noise, 1000)} mm/s RMS east / north / up, over {digest.rest_epochs:,} epochs",
+        detectable=quantity(detectable, "/s") if detectable else "",
+        accelerometer=printable(accelerometer),
+        events=_events(digest),
+        dropped=dropped(results.counts) + _unused(results.satellites, settings),
+        notes=[printable(note) for note in notes] + _told(_NOTED, results.counts, " "),
+        interpreter=results.interpreter,
+    )
+
+
+def dropped(counts: dict[str, dict[str, Any]]) -> list[str]:
+    return _told(_DROPPED, counts, ": ")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quantity(metres: float, per: str = "") -> str:
+    """Three digits in mm, cm or m."""
+    unit, scale = ("mm", 1000) if metres < 0.01 else ("cm", 100) if metres < 0.9995 else ("m", 1)
+    value = metres * scale
+    return f"{value:.{2 if unit == 'm' else 1}f} {unit}{per}"
+
+
+def enu(values: Iterable[float], scale: float) -> str:
+    return " / ".join(f"{value * scale:z.1f}" for value in values)
+
+
+def printable(text: str) -> str:
+    """A file's name may hold control characters, or bytes that are no text at all."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def _told(
+    table: Iterable[tuple[str, str, str, str]], counts: dict[str, dict[str, Any]], joint: str
+) -> list[str]:
+    return [
+        counted(counts[part][key], noun) + joint + reason
+        for part, key, noun, reason in table
+        if counts[part][key]
+    ]
+
+
+def _unused(satellites: Satellites, settings: Settings) -> list[str]:
+    chosen = {SYSTEM_IDS[name] for name in settings.gnss.systems}
+    unused = sorted(
+        number for number in satellites.tracked - satellites.used if number >> 8 in chosen
+    )
+    others = {number >> 8 for number in satellites.tracked} - chosen
+    lines = []
+    if unused:
+        names = " ".join(map(label, unused[:8])) + (" ..." if unused[8:] else "")
+        reason = "no orbit, no L1 phase, too low or surplus"
+        lines.append(f"{counted(len(unused), 'satellite')} ({names}): {reason}")
+    for system in sorted(others & SYSTEMS.keys()):
+        reason = "not in gnss.systems" if system in SYSTEM_IDS.values() else "not supported"
+        lines.append(f"all of {SYSTEMS[system][0]}: {reason}")
+    return lines
+
+
+def _headline(digest: Digest) -> str:
+    confirmed = len(digest.confirmed_spans_us)
+    others = digest.kinds["summary"] - confirmed
+    parts = [counted(confirmed, "confirmed event") if confirmed else "No confirmed movement"]
+    return ", ".join(parts + ([counted(others, "unconfirmed trigger")] if others else []))
+
+
+def _events(digest: Digest) -> list[str]:
+    lines = []
+    for event in sorted(digest.strongest[:_TOLD_EVENTS], key=lambda event: event.onset_us):
+        alert = event.summary
+        line = f"{alert['onset'][11:22]} for {alert['duration']:.0f} s, "
+        if alert["confirmed"]:
+            line += f"peak {quantity(alert['peak_velocity'], '/s')}, "
+            line += f"offset {enu(alert['offset'], 100)} cm, {alert['quality']}"
+            line += f" ({', '.join(alert['doubts'])})" if alert["doubts"] else ""
+        else:
+            line += f"peak {quantity(alert['peak_acceleration'], '/s2')}, not confirmed by GNSS"
+        lines.append(line)
+    if (more := digest.kinds["summary"] - len(lines)) > 0:
+        lines.append(f"and {more:,} weaker")
+    return lines
+
+
+def _position(position: tuple[float, float, float] | None, surveyed: bool) -> str:
+    if position is None:
+        return "position lost at the end of the log"
+    latitude, longitude, height = position
+    return (
+        f"{abs(latitude):.5f} {'NS'[latitude < 0]}, {abs(longitude):.5f} {'EW'[longitude < 0]}, "
+        f"{height:.0f} m above the ellipsoid ({'surveyed' if surveyed else 'own fix'})"
+    )
+
+
+def _clock(time_us: int) -> str:
+    return timescale.iso(time_us + 500_000)[:19].replace("T", " ")
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"

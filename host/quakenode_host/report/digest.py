@@ -1,0 +1,144 @@
+"""Reads a replay's files back into figures and traces whose size does not depend on the log's.
+
+Times here are microseconds of UTC since 1970, as the files give them.
+"""
+
+import heapq
+import json
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quakenode_host import timescale
+from quakenode_host.replay.results import ALERTS, FUSED, VELOCITY
+
+DRAWN_EVENTS = 6
+LISTED_ALERTS = 300
+
+_BATCH_ROWS = 2000
+_LEAST_REST_EPOCHS = 10
+
+
+def utc_us(text: str) -> int:
+    return int(np.datetime64(text.removesuffix("Z"), "us").astype(np.int64))
+
+
+class Trace:
+    """The lowest and highest value of each column in equal bins of time, so no peak is lost."""
+
+    def __init__(self, start_us: int, end_us: int, bins: int) -> None:
+        self.start_us, self.end_us = start_us, max(end_us, start_us + 1_000_000)
+        self._times_us = np.zeros(bins, np.int64)
+        self._lows: dict[str, np.ndarray] = {}
+        self._highs: dict[str, np.ndarray] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._times_us.any())
+
+    def add(self, times_us: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+        inside = (self.start_us <= times_us) & (times_us <= self.end_us)
+        bins = len(self._times_us)
+        index = (times_us[inside] - self.start_us) * bins // (self.end_us - self.start_us + 1)
+        self._times_us[index] = times_us[inside]
+        for name, values in columns.items():
+            for extremes, pick in ((self._lows, np.fmin), (self._highs, np.fmax)):
+                pick.at(extremes.setdefault(name, np.full(bins, np.nan)), index, values[inside])
+
+    def column(self, name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Times, lows and highs of the bins that hold a finite value."""
+        filled = np.isfinite(self._lows[name]) & np.isfinite(self._highs[name])
+        return self._times_us[filled], self._lows[name][filled], self._highs[name][filled]
+
+    def median(self, name: str) -> float | None:
+        _, lows, highs = self.column(name)
+        return float(np.median(lows + highs)) / 2 if len(lows) else None
+
+
+class Event:
+    """An event's summary alert, with the traces around it."""
+
+    def __init__(self, summary: dict[str, Any]) -> None:
+        self.summary = summary
+        self.onset_us, end_us = utc_us(summary["onset"]), utc_us(summary["time"])
+        start_us = self.onset_us - max(3_000_000, (end_us - self.onset_us) // 12)
+        self.gnss, self.fused = Trace(start_us, end_us, 400), Trace(start_us, end_us, 400)
+        self._travelled = dict.fromkeys("enu", 0.0)
+
+    def add_epochs(self, times_us: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+        shown = {}
+        for axis, so_far in self._travelled.items():
+            shown[f"v{axis}"] = velocity = columns[f"v{axis}"]
+            steps = velocity * columns["interval"] * (times_us >= self.onset_us - 10_000)
+            shown[f"d{axis}"] = so_far + np.cumsum(steps)
+            self._travelled[axis] = shown[f"d{axis}"][-1]
+        self.gnss.add(times_us, shown)
+
+
+class Digest:
+    def __init__(self, folder: Path, span_gps_us: tuple[int, int]) -> None:
+        self.kinds: Counter[str] = Counter()
+        self.confirmed_spans_us: list[tuple[int, int]] = []
+        self.alerts: list[dict[str, Any]] = []  # the first of those that are not heartbeats
+        strongest = heapq.nlargest(DRAWN_EVENTS, self._summaries(folder / ALERTS), key=_strength)
+        self.strongest = [Event(summary) for summary in strongest]
+        start_us, end_us = (utc_us(timescale.iso(time_us)) for time_us in span_gps_us)
+        self.log = Trace(start_us, end_us, 900)
+        self.epochs = self.rest_epochs = self.positive_at_rest = 0
+        self._rest_squares = np.zeros(3)
+        for times_us, columns in _batches(folder / VELOCITY):
+            self._add_epochs(times_us, columns)
+        if (folder / FUSED).exists():
+            for times_us, columns in _batches(folder / FUSED):
+                for event in self.strongest:
+                    event.fused.add(times_us, columns)
+
+    @property
+    def noise(self) -> np.ndarray | None:
+        """RMS east, north and up, bias included, of every epoch outside the confirmed events."""
+        if self.rest_epochs < _LEAST_REST_EPOCHS:
+            return None
+        return np.sqrt(self._rest_squares / self.rest_epochs)
+
+    def _summaries(self, path: Path) -> Iterator[dict[str, Any]]:
+        with path.open(encoding="utf-8") as file:
+            for alert in map(json.loads, file):
+                self.kinds[alert["kind"]] += 1
+                if alert["kind"] != "heartbeat" and len(self.alerts) < LISTED_ALERTS:
+                    self.alerts.append(alert)
+                if alert["kind"] == "summary":
+                    if alert["confirmed"]:
+                        span_us = utc_us(alert["onset"]), utc_us(alert["time"])
+                        self.confirmed_spans_us.append(span_us)
+                    yield alert
+
+    def _add_epochs(self, times_us: np.ndarray, columns: dict[str, np.ndarray]) -> None:
+        rest = np.ones(len(times_us), bool)
+        for onset_us, end_us in self.confirmed_spans_us:  # alerts round their times to 10 ms
+            rest &= (times_us < onset_us - 10_000) | (times_us > end_us + 10_000)
+        velocity = np.column_stack([columns[f"v{axis}"] for axis in "enu"])
+        self.epochs += len(times_us)
+        self.rest_epochs += int(rest.sum())
+        self.positive_at_rest += int(columns["positive"][rest].sum())
+        self._rest_squares += (velocity[rest] ** 2).sum(axis=0)
+        rest_speed = np.where(rest, np.abs(velocity).max(axis=1), np.nan)
+        self.log.add(times_us, {**columns, "rest_speed": rest_speed})
+        for event in self.strongest:
+            event.add_epochs(times_us, columns)
+
+
+def _strength(summary: dict[str, Any]) -> tuple[bool, float, float]:
+    return summary["confirmed"], summary["peak_velocity"], summary["peak_acceleration"]
+
+
+def _batches(path: Path) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    with path.open(encoding="utf-8") as file:
+        _, *names = next(file).strip().split(",")
+        while lines := list(islice(file, _BATCH_ROWS)):
+            times, rows = zip(*(line.split("Z,") for line in lines), strict=True)
+            table = np.loadtxt(rows, delimiter=",", ndmin=2)
+            times_us = np.array(times, "datetime64[us]").astype(np.int64)
+            yield times_us, dict(zip(names, table.T, strict=True))

@@ -1,0 +1,38 @@
+"""Fills in the page. The template escapes every value."""
+
+from pathlib import Path
+
+import jinja2
+
+from quakenode import __version__
+from quakenode_host.replay import summary
+from quakenode_host.replay.satellites import Satellites
+from quakenode_host.replay.summary import Summary
+from quakenode_host.report import chart, panels
+from quakenode_host.report.digest import Digest
+
+REPORT = "report.html"
+
+
+def write_report(folder: Path, told: Summary, digest: Digest, satellites: Satellites) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(quantity=summary.quantity, enu=summary.enu)
+    events = sorted(digest.strongest, key=lambda event: event.onset_us)
+    page = environment.get_template("page.html").render(
+        version=__version__,
+        side=chart.SIDE,
+        told=told,
+        digest=digest,
+        events=[(event, panels.event_charts(event)) for event in events],
+        velocity_charts=panels.velocity_charts(digest),
+        detection_charts=panels.detection_charts(digest),
+        sky_paths=panels.sky_paths(satellites),
+        systems=satellites.by_system(),
+    )
+    (folder / REPORT).write_text(page, encoding="utf-8")
