@@ -65,6 +65,7 @@ DOUBTS = {
     "ambiguous": "another place fits about as well, as when the stations stand in a line",
     "depth-assumed": "the picks say little about depth, which is mostly the prior's",
     "many-rejected": "more than a third of the picks do not fit",
+    "poor-fit": "the picks scatter by seconds, so they may not be of one earthquake",
 }
 
 

@@ -127,6 +127,7 @@ class Solution:
             "ambiguous": ambiguous or _in_line(problem.stations_km[used, :2]),
             "depth-assumed": log_depth_sigma > 0.7 * problem.prior_sigma[LOG_DEPTH],
             "many-rejected": used.mean() < 2 / 3,
+            "poor-fit": SCALES_S[self._trials.models[0]] > 1.5,
         }
         return Hypocentre(
             latitude=epicentre.latitude,
