@@ -1,0 +1,139 @@
+"""Collects ephemerides from the navigation frames that UBX-RXM-SFRBX passes on.
+
+A satellite is gnssId << 8 | svId. Times are whole GPS seconds.
+"""
+
+from quakenode.gnss.navigation.message import HEADER_BYTES, IONOSPHERE
+from quakenode.gnss.orbits import nearest
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from quakenode.faults import Faults
+    from quakenode.gnss.navigation.message import Message
+    from quakenode.gnss.orbits import Ephemeris
+
+_MODULES = {0: "gps", 2: "galileo", 3: "beidou", 5: "gps", 6: "glonass"}
+_GPS, _GLONASS = 0, 6
+_SWEEP_S = 60
+_PATIENCE_SWEEPS = 10  # for the rest of an ephemeris
+
+
+def messages(system: int) -> "tuple[Message, ...]":
+    """The kinds of message that a system sends. Its decoder takes no memory until asked for."""
+    module = __import__("quakenode.gnss.navigation." + _MODULES[system], None, None, ("messages",))
+    return module.messages(system)
+
+
+class Navigation:
+    def __init__(self, system_ids: "Iterable[int]", faults: "Faults") -> None:
+        self.klobuchar: tuple[int, ...] | None = None
+        self.counts = {"frames": 0, "parity_errors": 0, "unhealthy": 0, "ephemerides": 0}
+        self._faults = faults
+        self._messages = {system: messages(system) for system in system_ids}
+        self._held: dict[int, Any] = {}  # the ephemeris, then the stamps of its watched parts
+        self._parts: dict[int, list[int]] = {}  # their age in sweeps, then the parts by number
+        self._swept_s: int | None = None
+        self._leap_s = 0
+
+    def add(self, payload: bytes, now_s: "int | None", leap_s: int) -> None:
+        """Take an SFRBX payload. `now_s` is None until the date is known."""
+        self.counts["frames"] += 1
+        if len(payload) < HEADER_BYTES or len(payload) != HEADER_BYTES + 4 * payload[4]:
+            self._faults.bad_data += 1
+            return
+        if leap_s != self._leap_s:
+            self._change_leap(now_s, leap_s)
+        if now_s is not None and (self._swept_s is None or abs(now_s - self._swept_s) >= _SWEEP_S):
+            self._sweep(now_s)
+        for message in self._messages.get(payload[0], ()):
+            part = message.part(payload)
+            if part == IONOSPHERE:
+                self._add_ionosphere(message, payload)
+            elif part and 0 < payload[1] <= message.SATELLITES:
+                self._add_part(message, part, payload, now_s)
+
+    def ephemeris(self, satellite: int, now_s: int) -> "Ephemeris | None":
+        """The latest, if healthy and valid. It stays the same object until another replaces it."""
+        if self._swept_s is None:
+            self._sweep(now_s)
+        held = self._held.get(satellite)
+        return held[0] if held and held[0].valid_at(now_s) else None
+
+    def _add_part(self, message: "Message", part: int, payload: bytes, now_s: "int | None") -> None:
+        satellite = payload[0] << 8 | payload[1]
+        parts = self._parts.get(satellite)
+        held = None if parts else self._held.get(satellite)
+        if held and part not in message.WATCHED:
+            return
+        bits = message.bits(payload)
+        if held and message.stamp(part, bits) == held[1 + message.WATCHED.index(part)]:
+            return
+        if parts and parts[part] == bits:
+            return
+        if not message.intact(payload):
+            self.counts["parity_errors"] += 1
+            return
+        if not parts:
+            parts = self._parts[satellite] = [0] * (message.PARTS[-1] + 1)
+        parts[part] = bits
+        if message.unhealthy(parts):
+            self.counts["unhealthy"] += 1
+            self._held.pop(satellite, None)
+        elif all(parts[number] for number in message.PARTS) and message.matched(parts):
+            del self._parts[satellite]
+            self._hold(message, satellite, parts, now_s)
+
+    def _hold(
+        self, message: "Message", satellite: int, parts: "list[int]", now_s: "int | None"
+    ) -> None:
+        new = message.decode(parts, satellite & 0xFF, self._leap_s)
+        if new is None:
+            self._faults.bad_data += 1
+            return
+        old = self._held.get(satellite, (None,))[0]
+        now_s = now_s or self._swept_s
+        if now_s is not None:
+            new.toe_s = nearest(new.toe_s, now_s, message.CYCLE_S)
+            if old and old.valid_at(now_s) and not new.valid_at(now_s):
+                return
+        if old and old.toe_s == new.toe_s and old.packed == new.packed:
+            new = old
+        self.counts["ephemerides"] += new is not old
+        stamps = tuple(message.stamp(part, parts[part]) for part in message.WATCHED)
+        self._held[satellite] = (new,) + stamps
+
+    def _add_ionosphere(self, message: "Any", payload: bytes) -> None:
+        """QZSS sends its own parameters more often. They serve until those of GPS come."""
+        if self.klobuchar is None or payload[0] == _GPS:
+            klobuchar = message.klobuchar(payload)
+            if klobuchar != self.klobuchar and message.intact(payload):
+                self.klobuchar = klobuchar
+
+    def _sweep(self, now_s: int) -> None:
+        """Forget what has expired. The first sweep dates what came before the date was known."""
+        for satellite in list(self._held):
+            ephemeris = self._held[satellite][0]
+            if self._swept_s is None:
+                cycle_s = self._messages[satellite >> 8][0].CYCLE_S
+                ephemeris.toe_s = nearest(ephemeris.toe_s, now_s, cycle_s)
+            if not (ephemeris.valid_at(now_s) or ephemeris.valid_at(now_s + ephemeris.VALID_S)):
+                del self._held[satellite]
+        sweeps = 0 if self._swept_s is None else abs(now_s - self._swept_s) // _SWEEP_S
+        for satellite in list(self._parts):
+            self._parts[satellite][0] += sweeps
+            if self._parts[satellite][0] >= _PATIENCE_SWEEPS:
+                del self._parts[satellite]
+        self._swept_s = now_s
+
+    def _change_leap(self, now_s: "int | None", leap_s: int) -> None:
+        """GLONASS keeps UTC. Except at midnight, a new count means that the old one was wrong."""
+        if now_s is None or (now_s - leap_s + 60) % 86_400 > 120:
+            for satellite, held in list(self._held.items()):
+                if satellite >> 8 == _GLONASS:
+                    old = held[0]
+                    new = type(old)(old.toe_s + leap_s - self._leap_s, old.packed)
+                    self._held[satellite] = (new,) + held[1:]
+        self._leap_s = leap_s
