@@ -29,30 +29,35 @@ class Fit:
     """`x` and its `covariance` (ee, en, eu, nn, nu, uu), for rows of sight and value.
 
     For each row, `residuals` has what the fit leaves, and `redundancies` the share of an error in
-    that row which would show there. Raises ValueError where the rows do not fix all four unknowns.
+    that row which would show there. The rows share one clock, unless `clocks` names each row's own.
+    Raises ValueError where they do not fix all the unknowns.
     """
 
-    def __init__(self, rows: "Rows", weights: "Sequence[float]") -> None:
-        if len(rows) < 4:
+    def __init__(
+        self, rows: "Rows", weights: "Sequence[float]", clocks: "Sequence[int] | None" = None
+    ) -> None:
+        if len(rows) < 3 + (len(set(clocks)) if clocks else 1):
             raise ValueError("too few rows")
+        of_clock = [1 / sum(weights)] * len(rows)  # the variance that its clock adds to a row
+        if clocks:
+            rows, of_clock = _centre_each(rows, weights, clocks)
         table = _centre(rows, weights)
         normal = _products(table, weights)
         ee, en, eu, nn, nu, uu = self.covariance = _invert(normal)
         e, n, u = (-value for value in normal[3][:3])
         self.x = (ee * e + en * n + eu * u, en * e + nn * n + nu * u, eu * e + nu * n + uu * u)
         x_e, x_n, x_u = self.x
-        of_clock = 1 / sum(weights)
         if np:
             padded = np.array([[ee, en, eu, 0], [en, nn, nu, 0], [eu, nu, uu, 0], [0, 0, 0, 0]])
-            variances = np.sum(np.dot(table, padded) * table, axis=1) + of_clock
+            variances = np.sum(np.dot(table, padded) * table, axis=1) + np.array(of_clock)
             self.residuals = np.dot(table, np.array([x_e, x_n, x_u, 1])).tolist()
             self.redundancies = (1 - variances * np.array(weights)).tolist()
         else:
             en, eu, nu = 2 * en, 2 * eu, 2 * nu
             self.residuals = [value + e * x_e + n * x_n + u * x_u for e, n, u, value in zip(*table)]
             self.redundancies = [
-                1 - w * (of_clock + e * (ee * e + en * n + eu * u) + n * (nn * n + nu * u) + uu * u * u)
-                for e, n, u, w in zip(table[0], table[1], table[2], weights)
+                1 - w * (c + e * (ee * e + en * n + eu * u) + n * (nn * n + nu * u) + uu * u * u)
+                for e, n, u, c, w in zip(table[0], table[1], table[2], of_clock, weights)
             ]  # fmt: skip
 
 
@@ -90,6 +95,21 @@ def _centre(rows: "Rows", weights: "Sequence[float]") -> "Any":
     columns = list(zip(*rows))
     means = [sum([a * w for a, w in zip(column, weights)]) / total for column in columns]
     return [[a - mean for a in column] for column, mean in zip(columns, means)]
+
+
+def _centre_each(
+    rows: "Rows", weights: "Sequence[float]", clocks: "Sequence[int]"
+) -> "tuple[Rows, list[float]]":
+    """The rows less the weighted mean of those with the same clock, and that mean's variance."""
+    totals, sums = dict.fromkeys(clocks, 0.0), {clock: [0.0] * 4 for clock in clocks}
+    for row, weight, clock in zip(rows, weights, clocks):
+        totals[clock] += weight
+        sums[clock] = [total + weight * a for total, a in zip(sums[clock], row)]
+    centred = [
+        [a - total / totals[clock] for a, total in zip(row, sums[clock])]
+        for row, clock in zip(rows, clocks)
+    ]
+    return centred, [1 / totals[clock] for clock in clocks]
 
 
 def _products(table: "Any", weights: "Sequence[float]") -> "Matrix":

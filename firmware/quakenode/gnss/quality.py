@@ -9,31 +9,32 @@ from quakenode.gnss.least_squares import Fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
+
+    from quakenode.gnss.least_squares import Rows
+
+    Rejects = Callable[[float, float, int], bool]
 
 _LOCAL_CRITICAL = 10.83  # the squared normal quantile at 0.1 %, two-sided
 _NONCENTRALITY = 17.07  # the fault which that test finds four times in five
 _LEAST_REDUNDANCY = 0.001
 _DOUBTFUL_FACTOR = 9.0  # squared residuals, as a multiple of what was expected
-
-
-def _overall_critical(freedom: int) -> float:
-    """Baarda's B-method: the value that the same fault exceeds four times in five.
-
-    Patnaik's and Wilson and Hilferty's approximations of the non-central chi-square, within 2 %.
-    """
-    mean = freedom + _NONCENTRALITY
-    spread = 2 * (mean + _NONCENTRALITY) / (9 * mean * mean)
-    return mean * (1 - spread - 0.8416 * math.sqrt(spread)) ** 3
+_MOST_REJECTED = 8  # bounds the work of one epoch
 
 
 def detect_identify_adapt(worst: float, total: float, freedom: int) -> bool:
-    """Hohensinn and Geiger: the overall model test detects, the local test identifies."""
-    return total > _overall_critical(freedom) and worst > _LOCAL_CRITICAL
+    """Hohensinn and Geiger: the overall model test detects, the local test identifies.
+
+    By Baarda's B-method both find the same fault equally often. The overall test's limit is the
+    non-central chi-square's quantile, by Patnaik's and Wilson and Hilferty's approximations.
+    """
+    mean = freedom + _NONCENTRALITY
+    spread = 2 * (mean + _NONCENTRALITY) / (9 * mean * mean)
+    return worst > _LOCAL_CRITICAL and total > mean * (1 - spread - 0.8416 * math.sqrt(spread)) ** 3
 
 
 def leave_one_out(worst: float, total: float, freedom: int) -> bool:
-    """Fratarcangeli et al.: Student's t at 5 % against the fit of the others, in closed form."""
+    """Student's t at 5 % against the fit of the other satellites, in closed form."""
     others = freedom - 1
     quantile = 1.96 + 2.37 / others + 2.82 / others**2 + 5.56 / others**3.6
     return worst * others > quantile * quantile * (total - worst)
@@ -43,59 +44,72 @@ METHODS = {"detect-identify-adapt": detect_identify_adapt, "leave-one-out": leav
 
 
 class Screened:
-    """The fit of the rows that passed. `kept` are their places; `rejected` has place and test."""
+    """Drops the worst row for as long as `rejects` says so and enough remain to tell which.
+
+    `fit` is that of the rows left, `kept` has their places and `tests` the square of Baarda's w for
+    each. `rejected` has the place and test of the others. Given `systems`, the rows of each have a
+    clock of their own. Raises ValueError where the rows fix no solution.
+    """
 
     def __init__(
         self,
-        result: Fit,
-        weights: "list[float]",
-        kept: "list[int]",
-        rejected: "list[tuple[int, float]]",
+        rows: "Rows",
+        weights: "Sequence[float]",
+        rejects: "Rejects",
+        systems: "Sequence[int] | None" = None,
     ) -> None:
-        self.fit = result
-        self.kept = kept
-        self.rejected = rejected
-        self.weights = weights
-        squares = [weight * r * r for r, weight in zip(result.residuals, weights)]
-        self.total = sum(squares)
-        # Each squared residual over its own expected variance: the square of Baarda's w.
-        self.tests = [
-            square / share if share > _LEAST_REDUNDANCY else 0.0
-            for square, share in zip(squares, result.redundancies)
-        ]
-        self.freedom = len(kept) - 4
+        self.kept = list(range(len(rows)))
+        self.rejected: list[tuple[int, float]] = []
+        self._row_count = len(rows)
+        while True:
+            self._weights = [weights[index] for index in self.kept]
+            self._solve([rows[index] for index in self.kept], systems)
+            worst = max(self.tests)
+            spent = self.freedom < 2 or len(self.rejected) == _MOST_REJECTED
+            if spent or not rejects(worst, self.total, self.freedom):
+                break
+            self.rejected.append((self.kept.pop(self.tests.index(worst)), worst))
         self.variance_factor = self.total / self.freedom if self.freedom else 1.0
 
     def robust_factor(self) -> float:
-        """The variance factor with the rejected rows counted in, each as barely rejected."""
-        rejected = sum(min(test, _LOCAL_CRITICAL) for _, test in self.rejected)
-        return (self.total + rejected) / (self.freedom + len(self.rejected))
+        """The variance factor with each row or clock given up counted as barely rejected."""
+        spare = self._row_count - 4
+        return (self.total + _LOCAL_CRITICAL * (spare - self.freedom)) / spare if spare else 1.0
 
     def trustworthy(self, fault: float) -> bool:
         """Whether the rows agree, and no fault of this size could move the solution unseen."""
+        if self.variance_factor > _DOUBTFUL_FACTOR or len(self.rejected) >= max(self.freedom, 1):
+            return False  # with enough rows thrown out, any rest agrees
         size = fault * fault / max(self.variance_factor, 1)
-        return self.variance_factor < _DOUBTFUL_FACTOR and not any(
+        return not any(
             size * weight * share < _NONCENTRALITY and size * weight * (1 - share) > _LOCAL_CRITICAL
-            for weight, share in zip(self.weights, self.fit.redundancies)
+            for weight, share in zip(self._weights, self.fit.redundancies)
         )
+
+    def _solve(self, rows: "Rows", systems: "Sequence[int] | None") -> None:
+        clocks = [systems[index] for index in self.kept] if systems else None
+        self.fit = Fit(rows, self._weights, clocks)
+        self.freedom = len(rows) - 3 - (len(set(clocks)) if clocks else 1)
+        squares = [weight * r * r for r, weight in zip(self.fit.residuals, self._weights)]
+        self.total = sum(squares)
+        self.tests = [
+            square / share if share > _LEAST_REDUNDANCY else 0.0
+            for square, share in zip(squares, self.fit.redundancies)
+        ]
 
 
 def screen(
-    rows: "list[tuple[float, float, float, float]]",
-    weights: "list[float]",
-    rejects: "Callable[[float, float, int], bool]",
+    rows: "Rows", weights: "Sequence[float]", rejects: "Rejects", systems: "Sequence[int]"
 ) -> "Screened | None":
-    """Drop the worst row for as long as `rejects` says so and enough remain to tell which."""
-    rows, weights, kept = list(rows), list(weights), list(range(len(rows)))
-    rejected: list[tuple[int, float]] = []
-    while True:
-        try:
-            screened = Screened(Fit(rows, weights), weights, kept, rejected)
-        except ValueError:
-            return None
-        worst = max(screened.tests)
-        if screened.freedom < 2 or not rejects(worst, screened.total, screened.freedom):
-            return screened
-        index = screened.tests.index(worst)
-        rejected.append((kept.pop(index), worst))
-        del rows[index], weights[index]
+    """With one clock, unless a whole system has stepped, as happens on a disturbed receiver."""
+    best = None
+    try:
+        best = Screened(rows, weights, rejects)
+        gross = sum(1 for _, test in best.rejected if test > _LOCAL_CRITICAL)
+        if (gross > 1 or best.variance_factor > _DOUBTFUL_FACTOR) and len(set(systems)) > 1:
+            apart = Screened(rows, weights, rejects, systems)
+            if apart.robust_factor() < best.robust_factor():
+                best = apart
+    except ValueError:
+        pass
+    return best

@@ -44,7 +44,8 @@ class Solver:
         rate_hz = max(1 / interval_s, 1.0)  # over longer spans drift takes the place of noise
         stress = max(self._stress / 1.5, 1.0)
         weights = [1 / (stress * t.noise.variance(t.cno, t.phase_sigma, rate_hz)) for t in tracks]
-        screened = quality.screen(rows, weights, self._rejects)
+        systems = [track.satellite >> 8 for track in tracks]
+        screened = quality.screen(rows, weights, self._rejects, systems)
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
             return None

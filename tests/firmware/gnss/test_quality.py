@@ -32,7 +32,7 @@ def test_leave_one_out_in_closed_form_is_a_refit_without_the_satellite(count):
     critical = stats.t.ppf(0.975, count - 5) * scale * spread
     for times, rejected in ((0.97, False), (1.03, True)):
         faulty = with_fault(rows, 0, design[0] @ x + times * critical - rows[0][3])
-        screened = quality.screen(faulty, weights, lambda *_: False)
+        screened = quality.Screened(faulty, weights, lambda *_: False)
         assert quality.leave_one_out(screened.tests[0], screened.total, count - 4) == rejected
 
 
@@ -41,7 +41,7 @@ def test_leave_one_out_in_closed_form_is_a_refit_without_the_satellite(count):
 def test_half_a_cycle_is_removed_and_fast_motion_is_kept(rejects, index):
     x = [800, -300, 150]
     rows = with_fault(sky_rows(10, x, 1, seed=3), index, HALF_CYCLE_MM)
-    screened = quality.screen(rows, [1.0] * 10, rejects)
+    screened = quality.Screened(rows, [1.0] * 10, rejects)
     assert screened.rejected[0][0] == index
     assert screened.fit.x == pytest.approx(x, abs=5)
 
@@ -52,7 +52,7 @@ def test_in_a_thin_sky_a_slip_is_removed_or_the_epoch_is_not_trusted(rejects, co
     for seed in range(300):
         clean = sky_rows(count, [0, 0, 0], 2, seed)
         rows = with_fault(clean, 0, HALF_CYCLE_MM)
-        screened = quality.screen(rows, [0.25] * count, rejects)
+        screened = quality.screen(rows, [0.25] * count, rejects, [0] * count)
         if screened and screened.trustworthy(HALF_CYCLE_MM):
             assert 0 not in screened.kept, seed
 
@@ -60,5 +60,15 @@ def test_in_a_thin_sky_a_slip_is_removed_or_the_epoch_is_not_trusted(rejects, co
 @pytest.mark.parametrize(("count", "trusted"), [(4, False), (12, True)])
 def test_a_slip_can_hide_only_without_redundancy(count, trusted):
     rows = sky_rows(count, [0, 0, 0], 1, seed=5)
-    screened = quality.screen(rows, [1.0] * count, quality.detect_identify_adapt)
+    screened = quality.Screened(rows, [1.0] * count, quality.detect_identify_adapt)
     assert screened.trustworthy(HALF_CYCLE_MM) == trusted
+
+
+def test_a_system_that_steps_as_one_gets_its_own_clock():
+    systems = [0] * 6 + [6] * 5
+    rows = sky_rows(11, [10, 0, 0], 1, seed=4)
+    rows = [(*row[:3], row[3] + 25 * system) for row, system in zip(rows, systems, strict=True)]
+    screened = quality.screen(rows, [1.0] * 11, quality.detect_identify_adapt, systems)
+    assert (screened.rejected, screened.freedom) == ([], 6)
+    assert sum(screened.fit.redundancies) == pytest.approx(6)
+    assert screened.fit.x == pytest.approx([10, 0, 0], abs=4)
