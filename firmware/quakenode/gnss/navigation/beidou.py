@@ -24,6 +24,10 @@ _OTHER_SIGNALS = (5, 6, 7, 8)  # B1C and B2a
 _TILT = sin_cos(ONE // 36)  # 5°
 
 
+def geostationary(number: int) -> bool:
+    return not 5 < number < 59
+
+
 def with_parity(word: int, first: bool) -> int:
     """A 30-bit word with its check bits set. The first word has four, the others eight."""
     if first:
@@ -62,7 +66,6 @@ class D1(KeplerMessage):
     WATCHED = (1,)
     FIRST_WEEK = 1356
     TOE_UNIT_S = 8
-    PART_S = 6  # from one part to the next
     FIELDS = {
         "sent": (UNSIGNED, 1, 18, 8, 1, 30, 12),
         "health": (UNSIGNED, 1, 42, 1),
@@ -93,7 +96,7 @@ class D1(KeplerMessage):
 
     def part(self, payload: bytes) -> int:
         subframe = _subframe(payload)
-        return subframe if subframe <= 3 and 5 < payload[1] < 59 else 0
+        return subframe if subframe <= 3 and not geostationary(payload[1]) else 0
 
     def bits(self, payload: bytes) -> int:
         return join(words(payload, self.BITS // 30), 30)
@@ -123,7 +126,6 @@ class D2(D1):
     ORBIT = _GeostationaryOrbit
     BITS = 150
     PARTS = (1, 3, 4, 5, 6, 7, 8, 9, 10)
-    PART_S = 3
     FIELDS = {
         "sent": (UNSIGNED, 1, 18, 8, 1, 30, 12),
         "health": (UNSIGNED, 1, 46, 1),
@@ -153,7 +155,7 @@ class D2(D1):
     }
 
     def part(self, payload: bytes) -> int:
-        if 5 < payload[1] < 59 or _subframe(payload) != 1:
+        if not geostationary(payload[1]) or _subframe(payload) != 1:
             return 0
         page = (payload[14] << 2 | payload[13] >> 6) & 15
         return page if page in self.PARTS else 0
