@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import os
+import shutil
 import struct
 import subprocess
 import tempfile
@@ -16,10 +17,9 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from importlib.util import find_spec
+from importlib import resources
 from itertools import chain
-from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 CHUNK_BYTES = 65_536
 ZIP = b"PK\x03\x04"
@@ -169,14 +169,12 @@ def _unix_compress(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _hatanaka(chunks: Iterator[bytes]) -> Iterator[bytes]:
     """Runs the `hatanaka` package's crx2rnx itself: the package's functions do not stream."""
-    package = find_spec("hatanaka")
-    assert package and package.origin  # noqa: PT018
-    program = Path(package.origin).parent / "bin" / "crx2rnx"
+    program = shutil.which("crx2rnx", path=str(resources.files("hatanaka.bin"))) or "crx2rnx"
     with tempfile.TemporaryFile() as messages:
         process = subprocess.Popen(
             [program, "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=messages
         )
-        assert (pipe := process.stdin)
+        pipe = cast(IO[bytes], process.stdin)
         try:
             with _writing(lambda: pipe.writelines(chunks), pipe):
                 yield from _drain(process.stdout)

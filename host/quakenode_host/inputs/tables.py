@@ -209,7 +209,7 @@ class Table:
 
 
 def read_table(path: str | Path, required: Columns, optional: Columns | None = None) -> Table:
-    """Names match whatever their case, spacing and unit: `{"latitude": ["lat"]}` finds `Lat (°)`."""
+    """Case, spacing and units do not matter: `{"latitude": ["lat"]}` finds `Lat (°)`."""
     return Table(open_source(path), required, optional or {})
 
 

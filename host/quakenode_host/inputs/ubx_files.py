@@ -1,15 +1,15 @@
 """One receiver's UBX files, put in order of time and joined."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from itertools import pairwise
 
 from quakenode.ubx.framing import MAX_PAYLOAD_BYTES, RXM_RAWX, SYNC, checksum
 from quakenode.ubx.rawx import Epoch
-from quakenode_host import timescale
 from quakenode_host.errors import InputError
 from quakenode_host.inputs import limits
+from quakenode_host.inputs.joining import note_gap, overlap_error
 from quakenode_host.inputs.sources import Source
 
 _RAWX_START = SYNC + RXM_RAWX.to_bytes(2, "big")
@@ -25,7 +25,7 @@ def cut_at_epochs(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, Epoch | None
     yield from _cut(data, len(data))
 
 
-def _cut(data: bytes, stop: int):  # type: ignore[no-untyped-def]
+def _cut(data: bytes, stop: int) -> Generator[tuple[bytes, Epoch | None], None, int]:
     """Takes the frames that start before `stop`, and returns how many bytes were handed on."""
     done = at = 0
     while 0 <= (start := data.find(_RAWX_START, at)) < stop:
@@ -92,19 +92,6 @@ class UbxFiles:
             later.note(f"is contained in {earlier.name} and was left out.")
         else:
             raise overlap_error(earlier, end_us, later, start_us)
-
-
-def note_gap(later: Source, gap_us: int) -> None:
-    if gap_us > 30_000_000:
-        later.note(f"starts {gap_us / 1e6:.0f} s after the file before it ends.")
-
-
-def overlap_error(earlier: Source, end_us: int, later: Source, start_us: int) -> InputError:
-    return InputError(
-        f"{later.name} starts at {timescale.iso(start_us)}, before {earlier.name} ends at "
-        f"{timescale.iso(end_us)}, and holds other measurements. They are not consecutive files "
-        "of one receiver: replay each as a log of its own."
-    )
 
 
 def _first_epoch_us(source: Source) -> int | None:

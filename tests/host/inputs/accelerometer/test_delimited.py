@@ -201,7 +201,7 @@ def test_consecutive_files_join_in_order_of_time(tmp_path):
         (tmp_path / name).write_text(text_of(rows=SHAKING[part], seconds=SECONDS[part]))
     (tmp_path / "c").write_text(text_of())
     assert_reads(read_accelerometer([tmp_path / "a", tmp_path / "b"], START_US), SHAKING)
-    with pytest.raises(InputError, match="before .* ends"):
+    with pytest.raises(InputError, match=r"before .* ends"):
         read_accelerometer([tmp_path / "b", tmp_path / "c"], START_US)
 
 

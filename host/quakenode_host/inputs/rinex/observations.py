@@ -1,0 +1,163 @@
+"""The epochs of a RINEX observation file."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from quakenode.settings.gnss import SYSTEM_IDS
+from quakenode_host.errors import InputError
+from quakenode_host.inputs.rinex.header import (
+    BEIDOU_BEHIND_S,
+    SECOND_NS,
+    SYSTEM_NAMES,
+    Header,
+    calendar_ns,
+    from_utc_ns,
+    satellite_id,
+)
+from quakenode_host.inputs.rinex.signals import FIELD, Layout, Observation
+from quakenode_host.inputs.sources import Source
+from quakenode_host.inputs.text import quoted
+
+# The date, the flag, and how many satellites or special lines follow. An event may lack the date.
+_EPOCH_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.\d{7}| {26}(?=  [2-5]))  ([0-6])([ \d]{2}\d)")
+_EPOCH_3 = re.compile(r">( \d{4}(?: [ \d]\d){4}[ \d]{3}\.\d{7}| {28})  ([0-6])([ \d]{2}\d)")
+_POWER_FAILURE, _NEW_SITE, _SLIPS = 1, 3, 6
+_OWN_TIME = {"R": "GLO", "C": "BDT"}
+_MOST_SKIPPED_LINES = 100_000  # in a row
+
+
+class Epoch(NamedTuple):
+    time_ns: int  # the tag, exactly, on the GPS time scale
+    observations: list[Observation]
+    interrupted: bool  # any phase may have slipped since the epoch before
+
+
+class ObservationFile:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._header = header = Header(source)
+        slots = re.findall(r"(R[ \d]\d) ([- ]\d)", "".join(header.all("GLONASS SLOT / FRQ #")))
+        self.glonass_channels = {
+            SYSTEM_IDS["glonass"] << 8 | int(name[1:]): int(channel) for name, channel in slots
+        }
+        self._time_system = header.first("TIME OF FIRST OBS")[48:51].strip()
+        self._time_system = self._time_system or _OWN_TIME.get(header.system, "GPS")
+        if self._time_system not in ("GPS", "GAL", "QZS", "IRN", "BDT", "GLO", "UTC"):
+            raise InputError(
+                f"{source.name} has the unknown time system {quoted(self._time_system)}."
+            )
+        self._layouts: dict[str, Layout] = {}
+        self._read_layouts()
+        if not any(layout.has_first_band for layout in self._layouts.values()):
+            raise InputError(
+                f"{source.name} has no carrier phase with a pseudorange in the L1 band, such as "
+                "L1C with C1C. Export it again with all observation types."
+            )
+
+    def epochs(self, times_only: bool = False) -> Iterator[Epoch]:
+        """Once only. A damaged epoch is left out, and noted."""
+        pattern = _EPOCH_2 if self._header.version < 3 else _EPOCH_3
+        damaged: list[int] = []
+        interrupted = last_is_damaged = False
+        for number, first, lines in self._records(pattern):
+            flag, count = int(first[2]), int(first[3])
+            if _POWER_FAILURE < flag < _SLIPS:
+                self._header.update(lines[:count])
+                self._read_layouts()
+            interrupted |= flag in (_POWER_FAILURE, _NEW_SITE, _SLIPS)
+            if flag > _POWER_FAILURE:
+                continue
+            try:
+                records = self._satellites(first.string, lines, count)
+                time_ns = self._gps_ns(calendar_ns(first[1]))
+                epoch = Epoch(time_ns, [] if times_only else self._observe(records), interrupted)
+            except (ValueError, IndexError):
+                damaged.append(number)
+                interrupted = last_is_damaged = True  # it may have held a loss-of-lock flag
+                continue
+            interrupted = last_is_damaged = False
+            yield epoch
+        if not times_only:
+            self._note(damaged, last_is_damaged)
+
+    def _note(self, damaged: list[int], last_is_damaged: bool) -> None:
+        if last_is_damaged:
+            self._source.note(f"is cut off in its last epoch, at line {damaged.pop()}.")
+        if damaged:
+            self._source.note(
+                f"has damaged epochs, which were left out: {len(damaged)}, from line {damaged[0]}."
+            )
+
+    def _records(self, pattern: re.Pattern[str]) -> Iterator[tuple[int, re.Match[str], list[str]]]:
+        """Each epoch line, with the lines up to the next one."""
+        start, first = 0, None
+        lines: list[str] = []
+        for number, line in self._header.lines:
+            if match := pattern.match(line):
+                if first:
+                    yield start, first, lines
+                start, first, lines = number, match, []
+            elif len(lines) < _MOST_SKIPPED_LINES:
+                lines.append(line.rstrip("\n"))
+            else:
+                raise InputError(f"{self._source.name} has no RINEX epoch after line {start}.")
+        if first:
+            yield start, first, lines
+
+    def _satellites(self, first: str, lines: list[str], count: int) -> list[tuple[str, str]]:
+        """Each satellite's name, and its fields as one line."""
+        if self._header.version >= 3:
+            records = [(line[:3], line[3:]) for line in lines if line.strip()]
+            if len(records) < count:
+                raise ValueError("satellites")
+            return records[:count]
+        name_lines, each = max(count - 1, 0) // 12, -(-self._layouts["G"].count // 5)
+        names = "".join(line[32:68].ljust(36) for line in [first, *lines[:name_lines]])
+        if len(lines) < name_lines + count * each:
+            raise ValueError("satellites")
+        rows = iter(lines[name_lines:])
+        return [
+            (
+                names[3 * at : 3 * at + 3],
+                "".join(next(rows)[:80].ljust(5 * FIELD) for _ in range(each)),
+            )
+            for at in range(count)
+        ]
+
+    def _observe(self, records: list[tuple[str, str]]) -> list[Observation]:
+        observations = []
+        for name, fields in records:
+            satellite, layout = satellite_id(name), self._layouts.get(name[0].replace(" ", "G"))
+            if satellite and layout:
+                observations += layout.read(satellite, fields)
+        return observations
+
+    def _read_layouts(self) -> None:
+        header = self._header
+        if header.version < 3:
+            codes = " ".join(line[6:] for line in header.all("# / TYPES OF OBSERV")).split()
+            by_system = dict.fromkeys(SYSTEM_NAMES, codes)
+        else:
+            by_system = {
+                text[0]: text[6:].split() for text in _joined(header.all("SYS / # / OBS TYPES"))
+            }
+        for letter, codes in by_system.items():
+            if letter in SYSTEM_NAMES:
+                factors = {
+                    code: int(text[2:6])
+                    for text in _joined(header.all("SYS / SCALE FACTOR"))
+                    if text[0] == letter and text[2:6].strip() in ("10", "100", "1000")
+                    for code in text[10:].split() or codes
+                }
+                self._layouts[letter] = Layout(letter, codes, factors, header.version)
+
+    def _gps_ns(self, time_ns: int) -> int:
+        if self._time_system in ("GLO", "UTC"):  # RINEX writes UTC for GLONASS time
+            return from_utc_ns(time_ns)
+        return time_ns + (BEIDOU_BEHIND_S * SECOND_NS if self._time_system == "BDT" else 0)
+
+
+def _joined(lines: list[str]) -> list[str]:
+    """A header line that starts with a blank continues the one before."""
+    return re.sub(r"\n ", " ", "\n".join(lines)).splitlines()
