@@ -8,15 +8,15 @@ if TYPE_CHECKING:
 
 GLONASS = 6
 LIGHT_M_S = 299_792_458
-L1_KHZ = 1_575_420
 
-_L2, _L5, _E5B, _B1I, _B3I = 1_227_600, 1_176_450, 1_207_140, 1_561_098, 1_268_520
+_L1, _B1I = 1_575_420, 1_561_098
+_L2, _L5, _E5B, _B3I = 1_227_600, 1_176_450, 1_207_140, 1_268_520
 # gnssId << 8 | sigId -> carrier in kHz; for GLONASS, that of channel 0
 FIRST_BAND_KHZ = {
-    0x000: L1_KHZ,
-    0x200: L1_KHZ, 0x201: L1_KHZ,
-    0x300: _B1I, 0x301: _B1I, 0x305: L1_KHZ, 0x306: L1_KHZ,
-    0x500: L1_KHZ, 0x50C: L1_KHZ,
+    0x000: _L1,
+    0x200: _L1, 0x201: _L1,
+    0x300: _B1I, 0x301: _B1I, 0x305: _L1, 0x306: _L1,
+    0x500: _L1, 0x50C: _L1,
     0x600: 1_602_000,
 }  # fmt: skip
 SECOND_BAND_KHZ = {
@@ -29,27 +29,34 @@ SECOND_BAND_KHZ = {
 
 _HALF_CYCLE_FLAGS = HALF_CYCLE_RESOLVED | HALF_CYCLE_SUBTRACTED
 _LOCK_SLACK_MS = 50
+_UM_TIMES_500_HZ = LIGHT_M_S * 2000  # every carrier is a small-integer multiple of 500 Hz
 
 
 class Carrier:
-    def __init__(self, signal: "Signal", band_khz: int) -> None:
-        self.id, self.channel = signal.id, signal.channel
-        hertz = 1000 * band_khz
-        if signal.satellite >> 8 == GLONASS:
-            hertz += hertz // 2848 * signal.channel  # both bands' channels are 1/2848 apart
-        self.ionosphere_ratio = (L1_KHZ / (hertz // 1000)) ** 2
-        self._um_per_count_q32 = (LIGHT_M_S * 1_000_000 << 32 - FRACTION_BITS) // hertz
+    def __init__(self) -> None:
+        self._half_khz = 0
         self._phase: int | None = None
         self._lock_ms = self._flags = 0
 
-    def step_um(self, signal: "Signal", elapsed_ms: int) -> "int | None":
+    def ionosphere_ratio(self) -> float:
+        """This carrier's ionospheric delay over that of L1."""
+        return (2 * _L1 / self._half_khz) ** 2
+
+    def step_um(self, signal: "Signal", band_khz: int, elapsed_ms: int) -> "int | None":
         """The growth of the phase since the last epoch. None where it may have slipped."""
-        before, self._phase = self._phase, signal.phase
-        least_lock_ms = max(self._lock_ms, elapsed_ms - _LOCK_SLACK_MS, 1)
-        flags_before, self._flags = self._flags, signal.status & _HALF_CYCLE_FLAGS
-        self._lock_ms = signal.lock_ms
-        if before is None or signal.phase is None or signal.lock_ms < least_lock_ms:
+        half_khz = 2 * band_khz
+        if signal.satellite >> 8 == GLONASS:
+            half_khz += (
+                half_khz // 2848 * signal.channel
+            )  # on both bands, channels are 1/2848 apart
+        # A change in the half-cycle flags can step the phase by 95 mm with the lock unbroken.
+        flags = signal.id << 8 | signal.status & _HALF_CYCLE_FLAGS
+        locked = signal.lock_ms >= max(self._lock_ms, elapsed_ms - _LOCK_SLACK_MS, 1)
+        before = (
+            self._phase if locked and (flags, half_khz) == (self._flags, self._half_khz) else None
+        )
+        self._phase, self._lock_ms = signal.phase, signal.lock_ms
+        self._flags, self._half_khz = flags, half_khz
+        if before is None or signal.phase is None:
             return None
-        if self._flags != flags_before:  # the phase may have stepped by half a cycle
-            return None
-        return (signal.phase - before) * self._um_per_count_q32 >> 32
+        return (signal.phase - before) * _UM_TIMES_500_HZ // half_khz >> FRACTION_BITS

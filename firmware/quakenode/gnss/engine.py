@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from quakenode.faults import Faults
+    from quakenode.gnss.sky import Modelled
     from quakenode.gnss.solution import Velocity
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
@@ -105,21 +106,21 @@ class Engine:
         if position is None:
             self.counts["epochs_no_position" if measured else "epochs_empty"] += 1
             return None
-        tracks = self._sky.model(measured, position.site, epoch.time_us, abs(elapsed_us) / 1e6)
-        if len(tracks) < 4:
+        modelled = self._sky.model(measured, position.site, epoch.time_us, abs(elapsed_us) / 1e6)
+        if len(modelled) < 4:
             self.counts["epochs_few_satellites" if measured else "epochs_empty"] += 1
             return None
-        bias_us = _median([track.code_um for track in tracks]) // _LIGHT_UM_US
+        bias_us = _median([track.code_um for track, _, _ in modelled]) // _LIGHT_UM_US
         self.clock_bias_us = bias_us
         # A clock reset steps the tag and every phase alike, while the true interval stays.
-        steps_um = [track.step_um for track in tracks if track.step_um is not None]
+        steps_um = [track.step_um for track, _, _ in modelled if track.step_um is not None]
         elapsed_us -= (_median(steps_um) + _LIGHT_UM_US // 2) // _LIGHT_UM_US if steps_um else 0
-        self._check_position(position, tracks, at_rest)
+        self._check_position(position, modelled, at_rest)
         if self._position is None or not position.fixes or not _bridges(elapsed_us):
             self.counts["epochs_no_position"] += 1
             return None
         time_us = epoch.time_us - bias_us
-        velocity = self._solver.solve(tracks, position, time_us, elapsed_us / 1e6, at_rest)
+        velocity = self._solver.solve(modelled, position, time_us, elapsed_us / 1e6, at_rest)
         if velocity:
             self._accept(velocity, position)
         return velocity
@@ -133,18 +134,15 @@ class Engine:
 
     def sky(self) -> "list[tuple[int, int, float, float, int, bool]]":
         """System id, number, azimuth and elevation in degrees, C/N0, and whether last used."""
-        return [
-            (
-                track.satellite >> 8,
-                track.satellite & 0xFF,
-                math.degrees(math.atan2(track.sight[0], track.sight[1])) % 360,
-                math.degrees(math.asin(min(track.sight[2], 1))),
-                track.cno,
-                track.used,
-            )
-            for track in self._sky.tracks.values()
-            if track.arc and track.seen_us == self._tag_us
-        ]
+        satellites = []
+        for track in self._sky.tracks.values():
+            if track.arc and track.seen_us == self._tag_us:
+                east, north, up = track.arc.sight(track.sent_ns)
+                azimuth = math.degrees(math.atan2(east, north)) % 360
+                elevation = math.degrees(math.asin(min(up, 1)))
+                system, number = divmod(track.satellite, 256)
+                satellites.append((system, number, azimuth, elevation, track.cno, track.used))
+        return satellites
 
     def health(self, now_us: int) -> "dict[str, Any]":
         """The heartbeat's fields on position and satellites."""
@@ -187,10 +185,10 @@ class Engine:
                 self._position = Position(survey, True, self._settings.ionosphere)
             else:
                 self.counts["survey_rejected"] += 1
-        self._sky.drop_models()
+        self._sky.drop_arcs()
         return self._position
 
-    def _check_position(self, position: Position, tracks: "list[Track]", at_rest: bool) -> None:
+    def _check_position(self, position: Position, modelled: "Modelled", at_rest: bool) -> None:
         """Fixes come each second while the position is young or in doubt, then every five."""
         now_us = self._tag_us
         if self._last and abs(now_us - self._last.time_us) > _OUTAGE_US:
@@ -200,7 +198,7 @@ class Engine:
         if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 4_900_000):
             return
         self._fix_us = now_us
-        position.add_fix(tracks, 1 if urgent else 5, at_rest, after_outage)
+        position.add_fix(modelled, 1 if urgent else 5, at_rest, after_outage)
         if (
             position.lost
             or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M

@@ -8,13 +8,16 @@ frequency.
 """
 
 import math
+from array import array
 
 # At 1 Hz, in (mm/s)², by gnssId: what a strong signal still carries, mostly the satellite's clock.
 _CLOCK_VARIANCE = {0: 1.0, 2: 0.2, 3: 0.5, 5: 0.5, 6: 7.0}
-_MEMORY_S = 120.0
-_PRIOR_EPOCHS = 10.0
-_LARGEST_TEST = 16.0  # one outlier must not spoil a satellite's record
-_LEARNING_RATE = 0.02
+_MEMORY_S = 120
+_PRIOR_EPOCHS = 10
+_LARGEST_TEST = 16  # one outlier must not spoil a satellite's record
+
+# Places in the state. Before them: the last three values of the noise, and the three taps.
+_PREDICTED, _RATIO, _EPOCHS, _SUM, _SUMMED = range(6, 11)
 
 
 def tracking_variance(cno: int) -> float:
@@ -23,40 +26,54 @@ def tracking_variance(cno: int) -> float:
 
 
 class Noise:
-    """`predicted_mm_s` is to be taken from the next observation."""
+    """In mm/s. The variance is a guess from the signal, times the ratio found so far."""
 
     def __init__(self, system: int) -> None:
-        self.predicted_mm_s = 0.0
         self._clock_variance = _CLOCK_VARIANCE[system]
-        self._ratio = 1.0  # of the variance found to the variance guessed
-        self._epochs = _PRIOR_EPOCHS
-        self._history = self._taps = (0.0, 0.0, 0.0)
+        self._state = array("f", (0, 0, 0, 0, 0, 0, 0, 1, _PRIOR_EPOCHS, 0, 0))
+
+    def predicted(self) -> float:
+        """What to take from the next observation."""
+        return self._state[_PREDICTED]
 
     def variance(self, cno: int, phase_sigma: int, rate_hz: float) -> float:
-        """Of what the prediction leaves, in (mm/s)². `phase_sigma` is the receiver's own guess."""
+        """Of what the prediction leaves. `phase_sigma` is the receiver's own guess."""
         tracking = 0.75 * tracking_variance(cno) + 0.15 * (phase_sigma * phase_sigma)
-        return self._ratio * rate_hz * (self._clock_variance + tracking * rate_hz)
+        return self._state[_RATIO] * rate_hz * (self._clock_variance + tracking * rate_hz)
 
-    def learn(self, residual_mm_s: float, variance: float, test: float, rate_hz: float) -> None:
+    def learn(self, residual: float, variance: float, test: float, rate_hz: float) -> None:
         """Take a residual, and its square in units of what was expected of it."""
-        epochs = self._epochs = min(self._epochs + 1, _MEMORY_S * rate_hz)
-        ratio = self._ratio * (1 + (min(test, _LARGEST_TEST) - 1) / epochs)
-        self._ratio = min(max(ratio, 0.01), 1000.0)
+        state = self._state
+        epochs = state[_EPOCHS] = min(state[_EPOCHS] + 1, _MEMORY_S * rate_hz)
+        ratio = state[_RATIO] * (1 + (min(test, _LARGEST_TEST) - 1) / epochs)
+        state[_RATIO] = min(max(ratio, 0.01), 1000)
         if test < _LARGEST_TEST:
-            (a, b, c), (tap_a, tap_b, tap_c) = self._history, self._taps
             # Normalised least mean squares, faster while the record is short.
-            rate = max(_LEARNING_RATE, 2 / (epochs + 20))
-            step = rate * residual_mm_s / (variance + 0.2 * (a * a + b * b + c * c))
-            self._taps = (tap_a + step * a, tap_b + step * b, tap_c + step * c)
+            a, b, c = state[0], state[1], state[2]
+            step = max(0.02, 2 / (epochs + 20)) * residual
+            step /= variance + 0.2 * (a * a + b * b + c * c)
+            state[3] += step * a
+            state[4] += step * b
+            state[5] += step * c
 
-    def predict(self, residual_mm_s: float) -> None:
+    def add(self, residual: float, predict: bool) -> None:
         """Move on by an epoch."""
-        b, c, _ = self._history
-        a = self.predicted_mm_s + residual_mm_s
-        self._history = (a, b, c)
-        tap_a, tap_b, tap_c = self._taps
-        self.predicted_mm_s = tap_a * a + tap_b * b + tap_c * c
+        state = self._state
+        a, b, c = state[_PREDICTED] + residual, state[0], state[1]
+        state[_SUM] += a
+        state[_SUMMED] += 1
+        if predict:
+            state[0], state[1], state[2] = a, b, c
+            state[_PREDICTED] = state[3] * a + state[4] * b + state[5] * c
 
     def interrupt(self) -> None:
         """The next observation does not follow on from the last."""
-        self._history, self.predicted_mm_s = (0.0, 0.0, 0.0), 0.0
+        state = self._state
+        state[0] = state[1] = state[2] = state[_PREDICTED] = 0
+
+    def take_mean(self) -> "float | None":
+        """Of the noise since this was last called."""
+        state = self._state
+        mean = state[_SUM] / state[_SUMMED] if state[_SUMMED] else None
+        state[_SUM] = state[_SUMMED] = 0
+        return mean

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from quakenode.gnss.arc import Arc
     from quakenode.gnss.least_squares import Matrix
     from quakenode.gnss.site import Site
-    from quakenode.gnss.track import Track
+    from quakenode.gnss.sky import Modelled
 
 _MEMORY_S = 600.0
 _IONOSPHERE_SIGMA_M = 2.0
@@ -57,22 +57,22 @@ class Position:
         (east, north, up), (rate_e, rate_n, rate_u) = self.offset_m, arc.sight_rate
         m_s = rate_e * east + rate_n * north + rate_u * up
         if self._with_ionosphere:
-            m_s += ionosphere_share * (arc.ionosphere_rate + arc.slant_rate * self.ionosphere_m)
+            _, slant_rate, _, broadcast_rate = arc.ionosphere
+            m_s += ionosphere_share * (broadcast_rate + slant_rate * self.ionosphere_m)
         return 1000 * m_s
 
-    def add_fix(self, tracks: "list[Track]", span_s: int, average: bool, wary: bool) -> None:
+    def add_fix(self, modelled: "Modelled", span_s: int, average: bool, wary: bool) -> None:
         """Compare an epoch's pseudoranges with the position; if they agree, perhaps average.
 
         The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
         """
+        means_mm_s = [track.noise.take_mean() for track, _, _ in modelled]
         try:
-            normal = self._from_code(tracks)
+            normal = self._from_code(modelled)
             if self._agrees(normal, wary) and (average or not self.fixes):
-                self._average(_added(normal, self._from_phase(tracks)), span_s)
+                self._average(_added(normal, self._from_phase(modelled, means_mm_s)), span_s)
         except ValueError:
             pass  # too few satellites to say anything
-        for track in tracks:
-            track.residual_sum_mm_s, track.residual_count = 0.0, 0
 
     def _agrees(self, normal: "Matrix", wary: bool) -> bool:
         distance_m2 = sum(metres * metres for metres in solve(_held(normal, (0, 0, 0, _PINNED))))
@@ -103,24 +103,22 @@ class Position:
         if not self.surveyed:
             self.follow(step_m)
 
-    def _from_code(self, tracks: "list[Track]") -> "Matrix":
+    def _from_code(self, modelled: "Modelled") -> "Matrix":
         """With a clock for each system, since a receiver delays each in its own way."""
-        normal = [[0.0] * 5 for _ in range(5)]
+        normal = [[0.0] * 5] * 5
         east, north, up = self.offset_m
-        for system in sorted({track.satellite >> 8 for track in tracks}):
-            members = [track for track in tracks if track.satellite >> 8 == system]
-            rows, variances = [], []
-            for track in members:
-                (e, n, u), arc = track.sight, track.arc
-                assert arc
-                metres = (track.code_um - members[0].code_um) / 1e6 + e * east + n * north + u * up
+        for system in sorted({track.satellite >> 8 for track, _, _ in modelled}):
+            members = [entry for entry in modelled if entry[0].satellite >> 8 == system]
+            clock_um, rows, variances = members[0][0].code_um, [], []
+            for track, arc, (e, n, u) in members:
+                slant, _, broadcast_m, _ = arc.ionosphere
+                metres = (track.code_um - clock_um) / 1e6 + e * east + n * north + u * up
                 if self._with_ionosphere:
-                    metres -= arc.ionosphere_m + arc.slant * self.ionosphere_m
-                rows.append((-e, -n, -u, arc.slant, metres))
+                    metres -= broadcast_m + slant * self.ionosphere_m
+                rows.append((-e, -n, -u, slant, metres))
                 floor = 10 if system == GLONASS else 1  # each channel has its own delay
-                variances.append(
-                    floor + 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
-                )
+                multipath = 0.3 / max(u * u, 0.01)
+                variances.append(floor + multipath + 0.6 * tracking_variance(track.cno))
             # Reflections are common and large: a range far from its fellows counts for little.
             middle = sorted([row[4] for row in rows])[len(rows) // 2]
             distrust = 1 / 9 if self.fixes else 0
@@ -128,21 +126,18 @@ class Position:
             normal = _added(normal, normal_matrix(rows, weights))
         return normal
 
-    def _from_phase(self, tracks: "list[Track]") -> "Matrix":
+    def _from_phase(self, modelled: "Modelled", means_mm_s: "list[float | None]") -> "Matrix":
         rows, weights = [], []
-        for track in tracks:
-            arc = track.arc
-            if arc and track.residual_count:
-                rates = arc.sight_rate + (arc.slant_rate * track.ionosphere_share,)
-                mean_mm_s = track.residual_sum_mm_s / track.residual_count
-                rows.append(track.sight + tuple([-1000 * rate for rate in rates]) + (mean_mm_s,))
+        for (track, arc, sight), mean_mm_s in zip(modelled, means_mm_s):
+            if mean_mm_s is not None:
+                (e, n, u), (slant, slant_rate, _, _) = arc.sight_rate, arc.ionosphere
+                slant_rate *= track.ionosphere_share
+                rows.append(sight + (-1e3 * e, -1e3 * n, -1e3 * u, -1e3 * slant_rate, mean_mm_s))
                 # What no averaging removes: clock drift, and structure in the atmosphere.
-                floor = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * arc.slant * arc.slant
+                floor = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * slant * slant
                 variance = floor + 0.012 * tracking_variance(track.cno)
                 weights.append(self.fixes / (self.fixes + 8) / variance)
-        if len(rows) < 6:
-            return [[0.0] * 5] * 5
-        return eliminate(normal_matrix(rows, weights), 3)
+        return eliminate(normal_matrix(rows, weights), 3) if len(rows) > 5 else [[0.0] * 5] * 5
 
 
 def _added(a: "Matrix", b: "Matrix", times_a: float = 1, times_b: float = 1) -> "Matrix":

@@ -2,7 +2,7 @@
 
 import math
 
-from quakenode.gnss.arc import KNOTS, Arc
+from quakenode.gnss.arc import Arc
 from quakenode.gnss.atmosphere import zenith_troposphere_m
 from quakenode.gnss.carrier import FIRST_BAND_KHZ, GLONASS, SECOND_BAND_KHZ
 from quakenode.gnss.track import Track
@@ -11,19 +11,20 @@ from quakenode.ubx.rawx import FRACTION_BITS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container
-
+    from quakenode.gnss.arc import View
     from quakenode.gnss.navigation import Navigation
     from quakenode.gnss.site import Site
     from quakenode.settings.gnss import GnssSettings
-    from quakenode.ubx.rawx import Epoch, Signal
+    from quakenode.ubx.rawx import Epoch
+
+    Modelled = list[tuple[Track, Arc, tuple[float, float, float]]]  # with the sight line
 
 # A pseudorange holds the receiver's clock error, which can reach tens of ms.
 _SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
 _FORGET_US = 30_000_000
 _IDLE_US = 60_000_000
-_KNOTS_PER_S = 20  # bounds the work of any one epoch
-_MOST_TRACKS = 80
+_NEW_ARCS_PER_S = 5  # bounds the work of any one epoch
+_MOST_TRACKS = 72
 
 
 class Sky:
@@ -33,25 +34,29 @@ class Sky:
         self._navigation = navigation
         systems = [SYSTEM_IDS[name] for name in settings.systems]
         self._first_band = {key for key in FIRST_BAND_KHZ if key >> 8 in systems}
-        self._mask = math.sin(math.radians(settings.elevation_mask_deg))
-        self._knots_allowed = 0.0
+        self._arcs_allowed = 0.0
         self._review_us = 0
 
     def measure(self, epoch: "Epoch", previous_us: int) -> "list[Track]":
         """The tracks that this epoch measures. Only those also in the previous one have a step."""
         now_us, bands = epoch.time_us, self._settings.bands
         elapsed_ms = (now_us - previous_us) // 1000
-        seconds = _best_signals(epoch, SECOND_BAND_KHZ) if bands != "l1" else {}
+        seconds = epoch.find(SECOND_BAND_KHZ) if bands != "l1" else {}
         measured = []
-        for satellite, signal in _best_signals(epoch, self._first_band).items():
-            track = self.tracks.get(satellite)
+        for satellite, index in sorted(epoch.find(self._first_band).items()):
+            signal, track = epoch.signal(index), self.tracks.get(satellite)
+            if signal.code is None or not _SHORTEST_CODE < signal.code < _LONGEST_CODE:
+                continue
+            if satellite & 0xFF > 63 or (satellite >> 8 == GLONASS and signal.channel > 6):
+                continue
             if track is None:
                 if len(self.tracks) >= _MOST_TRACKS:
                     continue
                 track = self.tracks[satellite] = Track(satellite)
-            track.measure(signal, signal.code or 0, epoch.time_ns, elapsed_ms)
+            track.measure(signal, signal.code, epoch.time_ns, elapsed_ms)
             if bands != "l1":
-                track.combine(seconds.get(satellite), elapsed_ms, bands == "ionosphere-free")
+                second = epoch.signal(seconds[satellite]) if satellite in seconds else None
+                track.combine(second, elapsed_ms, bands == "ionosphere-free")
             if track.seen_us != previous_us:
                 track.step_um = None
             track.seen_us, track.used = now_us, False
@@ -64,37 +69,35 @@ class Sky:
 
     def model(
         self, measured: "list[Track]", site: "Site", now_us: int, elapsed_s: float
-    ) -> "list[Track]":
-        """Reduce the measured tracks that have a model or can be given one; and return those."""
-        self._knots_allowed = min(self._knots_allowed + elapsed_s * _KNOTS_PER_S, _KNOTS_PER_S)
-        if abs(now_us - self._review_us) >= 1_000_000 or len(measured) > self._arcs():
-            self._review(measured, site, now_us)
+    ) -> "Modelled":
+        """Reduce the measured tracks that have an arc or can be given one; and return those."""
+        settings = self._settings
+        zenith_m = zenith_troposphere_m(site.geodetic[2] / 1000) if settings.troposphere else 0
+        view = (site, zenith_m * 1e6, self._navigation.klobuchar)
+        self._arcs_allowed = min(self._arcs_allowed + elapsed_s * _NEW_ARCS_PER_S, _NEW_ARCS_PER_S)
+        if abs(now_us - self._review_us) >= 900_000:
+            self._review(measured, view, now_us)
+        mask = math.sin(math.radians(settings.elevation_mask_deg))
         modelled = []
         for track in measured:
             arc = track.arc
-            if arc is None:
-                continue
-            if arc.due(track.sent_ns):
-                self._knots_allowed -= 1
-                arc.advance(self._navigation.klobuchar)
-            if arc.covers(track.sent_ns):
-                track.reduce(arc)
-                if track.sight[2] >= self._mask:
-                    modelled.append(track)
+            if arc and arc.reach(view, track.sent_ns):
+                sight = arc.sight(track.sent_ns)
+                if sight[2] >= mask:
+                    track.reduce(arc)
+                    modelled.append((track, arc, sight))
                     continue
                 track.idle_until_us = now_us + _IDLE_US
             track.follow(None)
         return modelled
 
-    def drop_models(self) -> None:
+    def drop_arcs(self) -> None:
         for track in self.tracks.values():
             track.follow(None)
             track.idle_until_us = 0
+        self._arcs_allowed, self._review_us = _NEW_ARCS_PER_S, 0
 
-    def _arcs(self) -> int:
-        return sum(1 for track in self.tracks.values() if track.arc)
-
-    def _review(self, measured: "list[Track]", site: "Site", now_us: int) -> None:
+    def _review(self, measured: "list[Track]", view: "View", now_us: int) -> None:
         """Give arcs to the best satellites that lack one, then to those with a newer ephemeris."""
         self._review_us, now_s = now_us, now_us // 1_000_000
         wanting = []
@@ -109,44 +112,27 @@ class Sky:
                     )
         for renewal, _, satellite, ephemeris in sorted(wanting):
             track = self.tracks[satellite]
-            if self._knots_allowed < KNOTS:
+            if self._arcs_allowed < 1:
+                self._review_us = 0  # go on in the next epoch
                 break
             if renewal or self._make_room(track, now_us):
-                self._knots_allowed -= KNOTS
-                height_m = site.geodetic[2] / 1000
-                zenith_m = zenith_troposphere_m(height_m) if self._settings.troposphere else 0
+                self._arcs_allowed -= 1
                 # Arcs start at different points of their first interval, so they advance in turn.
-                start_ns = track.sent_ns - (satellite * 13 % 31 + 1 << 30)
-                track.follow(Arc(ephemeris, site, zenith_m, self._navigation.klobuchar, start_ns))
+                track.follow(Arc(ephemeris, view, track.sent_ns - (satellite * 13 % 31 + 1 << 30)))
 
     def _make_room(self, newcomer: Track, now_us: int) -> bool:
         """With every place taken, a newcomer must be twice as good as the worst to replace it."""
-        if self._arcs() < self._settings.max_satellites:
-            return True
         holders = [track for track in self.tracks.values() if track.arc]
+        if len(holders) < self._settings.max_satellites:
+            return True
         worst = max(holders, key=lambda track: (now_us - track.seen_us, _cost(track)))
         replace = worst.seen_us != now_us or _cost(worst) > 2 * _cost(newcomer)
         loser = worst if replace else newcomer
         loser.follow(None)
-        loser.idle_until_us = now_us + _IDLE_US
+        loser.idle_until_us = now_us + _IDLE_US // 4
         return replace
 
 
 def _cost(track: Track) -> float:
-    return track.noise.variance(track.cno, track.phase_sigma, 1.0) * (
-        10 if track.step_um is None else 1
-    )
-
-
-def _best_signals(epoch: "Epoch", wanted: "Container[int]") -> "dict[int, Signal]":
-    """For each satellite, the usable signal of the lowest id."""
-    best: dict[int, Signal] = {}
-    for signal in epoch.signals(wanted):
-        satellite = signal.satellite
-        if signal.code is None or not _SHORTEST_CODE < signal.code < _LONGEST_CODE:
-            continue
-        if satellite & 0xFF > 63 or (satellite >> 8 == GLONASS and signal.channel > 6):
-            continue
-        if satellite not in best or signal.id < best[satellite].id:
-            best[satellite] = signal
-    return best
+    variance = track.noise.variance(track.cno, track.phase_sigma, 1.0)
+    return variance * 10 if track.step_um is None else variance

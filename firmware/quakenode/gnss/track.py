@@ -29,34 +29,33 @@ class Track:
         self.cno = self.phase_sigma = 0
         self.sent_ns = self.code_um = 0
         self.step_um: int | None = None
-        self.ionosphere_share = 1.0  # of the L1 ionosphere, what is left in the step
-        self.sight = (0.0, 0.0, 0.0)
-        self.residual_sum_mm_s, self.residual_count = 0.0, 0  # since the position last took them
-        self._first: Carrier | None = None
+        self.ionosphere_share = 1.0  # of the L1 ionosphere, what is in the step
+        self._first = Carrier()
         self._second: Carrier | None = None
-        self._sent_before_ns = 0
+        self._sent_step_ns = 0
         self._model_um: int | None = None
 
     def measure(self, signal: "Signal", code: int, tag_ns: int, elapsed_ms: int) -> None:
-        """Take the first band's signal. `elapsed_ms` is since this satellite was last seen."""
-        first = self._first = _carrier_of(signal, self._first, FIRST_BAND_KHZ)
-        self.step_um = first.step_um(signal, elapsed_ms)
-        self.ionosphere_share = first.ionosphere_ratio
+        """Take the first band's signal."""
+        band_khz = FIRST_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
+        self.step_um = self._first.step_um(signal, band_khz, elapsed_ms)
+        self.ionosphere_share = self._first.ionosphere_ratio()
         self.cno, self.phase_sigma = signal.cno, signal.phase_sigma
         self.code_um = code * 1_000_000 >> FRACTION_BITS
-        self._sent_before_ns = self.sent_ns
-        self.sent_ns = tag_ns - code * 1_000_000_000 // _CODE_PER_SECOND
+        sent_ns = tag_ns - code * 1_000_000_000 // _CODE_PER_SECOND
+        self.sent_ns, self._sent_step_ns = sent_ns, sent_ns - self.sent_ns
 
     def combine(self, signal: "Signal | None", elapsed_ms: int, ionosphere_free: bool) -> None:
         """Mix in a second band. A satellite that lacks one carries on with the first alone."""
         if signal is None:
             self._second = None
             return
-        second = self._second = _carrier_of(signal, self._second, SECOND_BAND_KHZ)
-        step_um = second.step_um(signal, elapsed_ms)
+        second = self._second = self._second or Carrier()
+        band_khz = SECOND_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
+        step_um = second.step_um(signal, band_khz, elapsed_ms)
         if step_um is None or self.step_um is None:
             return
-        spread = second.ionosphere_ratio - self.ionosphere_share
+        spread = second.ionosphere_ratio() - self.ionosphere_share
         share = -self.ionosphere_share / spread if ionosphere_free else 0.5
         self.step_um += int(share * (step_um - self.step_um))
         self.ionosphere_share += share * spread
@@ -70,14 +69,5 @@ class Track:
         self.code_um -= self._model_um
         if self.step_um is not None:
             if before_um is None:
-                before_um = arc.range_um(self._sent_before_ns)
+                before_um = arc.range_um(self.sent_ns - self._sent_step_ns)
             self.step_um -= self._model_um - before_um
-        since_s = (self.sent_ns - arc.start_ns >> 20) * 0.001048576
-        (e, n, u), (rate_e, rate_n, rate_u) = arc.sight, arc.sight_rate
-        self.sight = (e + rate_e * since_s, n + rate_n * since_s, u + rate_u * since_s)
-
-
-def _carrier_of(signal: "Signal", carrier: "Carrier | None", bands: "dict[int, int]") -> Carrier:
-    if carrier and carrier.id == signal.id and carrier.channel == signal.channel:
-        return carrier
-    return Carrier(signal, bands[signal.satellite & 0xFF00 | signal.id])

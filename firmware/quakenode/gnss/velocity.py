@@ -6,6 +6,7 @@ from quakenode.gnss.solution import Velocity
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quakenode.gnss.position import Position
+    from quakenode.gnss.sky import Modelled
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
 
@@ -30,17 +31,17 @@ class Solver:
 
     def solve(
         self,
-        tracks: "list[Track]",
+        modelled: "Modelled",
         position: "Position",
         time_us: int,
         interval_s: float,
         at_rest: bool,
     ) -> "Velocity | None":
         if abs(interval_s - self._interval_s) > 0.25 * interval_s:
-            for track in tracks:
+            for track, _, _ in modelled:
                 track.noise.interrupt()
         self._interval_s = interval_s
-        tracks, rows = self._rates(tracks, position, interval_s)
+        tracks, rows = self._rates(modelled, position, interval_s)
         rate_hz = max(1 / interval_s, 1.0)  # over longer spans drift takes the place of noise
         stress = max(self._stress / 1.5, 1.0)
         weights = [1 / (stress * t.noise.variance(t.cno, t.phase_sigma, rate_hz)) for t in tracks]
@@ -69,22 +70,22 @@ class Solver:
         )
 
     def _rates(
-        self, tracks: "list[Track]", position: "Position", interval_s: float
+        self, modelled: "Modelled", position: "Position", interval_s: float
     ) -> "tuple[list[Track], Rows]":
         """The tracks with a step, and their rows in mm/s. The clock's bulk goes in integers."""
-        steps_um = sorted([track.step_um for track in tracks if track.step_um is not None])
-        self._counts["phase_breaks"] += len(tracks) - len(steps_um)
+        steps_um = sorted([track.step_um for track, _, _ in modelled if track.step_um is not None])
+        self._counts["phase_breaks"] += len(modelled) - len(steps_um)
         clock_um = steps_um[len(steps_um) // 2] if steps_um else 0
         largest_um, to_mm_s = int(_LARGEST_RATE_UM_S * interval_s), 0.001 / interval_s
         kept, rows = [], []
-        for track in tracks:
-            arc, step_um = track.arc, track.step_um
-            if arc is None or step_um is None or abs(step_um - clock_um) > largest_um:
+        for track, arc, sight in modelled:
+            step_um = track.step_um
+            if step_um is None or abs(step_um - clock_um) > largest_um:
                 track.noise.interrupt()
                 continue
             mm_s = (step_um - clock_um) * to_mm_s + position.rate_mm_s(arc, track.ionosphere_share)
             kept.append(track)
-            rows.append(track.sight + (mm_s - track.noise.predicted_mm_s,))
+            rows.append(sight + (mm_s - track.noise.predicted(),))
         return kept, rows
 
     def _update_noise(
@@ -100,12 +101,9 @@ class Solver:
         for index, residual, test in results:
             track = tracks[index]
             noise, track.used = track.noise, True
-            track.residual_sum_mm_s += residual + noise.predicted_mm_s
-            track.residual_count += 1
             if learn_hz and test:
                 noise.learn(residual, 1 / weights[index], test * stress, learn_hz)
-            if self._predicts:
-                noise.predict(residual)
+            noise.add(residual, self._predicts)
         for index, test in screened.rejected:
             tracks[index].noise.interrupt()
             if learn_hz:

@@ -7,7 +7,7 @@ from struct import unpack_from
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container, Iterator
+    from collections.abc import Container
 
 HEADER_BYTES = 16
 SIGNAL_BYTES = 32
@@ -75,9 +75,21 @@ class Epoch:
         self.clock_reset = bool(status & 2)
         self._payload = payload
 
-    def signals(self, wanted: "Container[int] | None" = None) -> "Iterator[Signal]":
-        """Every signal, or those whose gnssId << 8 | sigId is wanted."""
-        payload = self._payload
-        for at in range(HEADER_BYTES, len(payload), SIGNAL_BYTES):
-            if wanted is None or payload[at + 20] << 8 | payload[at + 22] in wanted:
-                yield Signal(payload, at)
+    def signal(self, index: int) -> Signal:
+        """One of `count`."""
+        return Signal(self._payload, HEADER_BYTES + SIGNAL_BYTES * index)
+
+    def signals(self) -> "list[Signal]":
+        return [self.signal(index) for index in range(self.count)]
+
+    def find(self, wanted: "Container[int]") -> "dict[int, int]":
+        """For each satellite, the index of its wanted signal (gnssId << 8 | sigId) of lowest id."""
+        payload, found = self._payload, {}
+        lowest: dict[int, int] = {}
+        for index in range(self.count):
+            at = HEADER_BYTES + SIGNAL_BYTES * index + 20
+            system, signal_id = payload[at] << 8, payload[at + 2]
+            satellite = system | payload[at + 1]
+            if system | signal_id in wanted and signal_id < lowest.get(satellite, 256):
+                found[satellite], lowest[satellite] = index, signal_id
+        return found

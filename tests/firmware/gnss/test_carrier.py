@@ -15,9 +15,9 @@ def signal(cycles=100_000_000, lock_ms=20_000, status=7, satellite=5, channel=-7
 
 
 def step_um(first, second, elapsed_ms=1000, band_khz=FIRST_BAND_KHZ[0]):
-    carrier = Carrier(first, band_khz)
-    assert carrier.step_um(first, elapsed_ms) is None
-    return carrier.step_um(second, elapsed_ms)
+    carrier = Carrier()
+    assert carrier.step_um(first, band_khz, elapsed_ms) is None
+    return carrier.step_um(second, band_khz, elapsed_ms)
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,9 @@ def test_colour_is_predicted_and_the_variance_of_the_rest_is_learnt(name):
     series, most_left = SERIES[name]
     noise, residuals, variances = Noise(0), [], []
     for value in series:
-        residual, variance = value - noise.predicted_mm_s, noise.variance(45, 1, 1.0)
+        residual, variance = value - noise.predicted(), noise.variance(45, 1, 1.0)
         noise.learn(residual, variance, residual**2 / variance, 1.0)
-        noise.predict(residual)
+        noise.add(residual, True)
         residuals.append(residual)
         variances.append(variance)
     assert np.var(residuals[500:]) < most_left * np.var(series)
