@@ -1,0 +1,175 @@
+"""The node list: `flash` writes it, `listen` reads it, and people edit it. It holds the keys."""
+
+import json
+import os
+import secrets
+import tempfile
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from quakenode.settings import KEY_BYTES, NodeSettings
+from quakenode_host.errors import InputError
+from quakenode_host.inputs.documents import make_section, read_json, suggest
+from quakenode_host.inputs.sources import open_source
+from quakenode_host.inputs.tables import Row, read_table
+from quakenode_host.inputs.text import quoted, unicode_encoding
+from quakenode_host.network.event import Position
+
+FORMAT_VERSION = 1
+_LIMITS = {"latitude": (-90, 90), "longitude": (-180, 360), "height": (-11_000, 9000)}
+_REQUIRED = {"id": ["node id", "node"], "key": ["node key", "secret"]}
+_OPTIONAL = {
+    "name": ["node name", "station name", "station", "site"],
+    "latitude": ["lat"],
+    "longitude": ["lon", "long", "lng"],
+    "height": ["elevation", "elev", "altitude", "alt"],
+}
+_METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1e3, "ft": 0.3048}
+
+
+@dataclass
+class Entry:
+    id: int
+    key: str = field(repr=False)  # in hexadecimal
+    name: str = ""
+    position: Position | None = None  # surveyed; it outranks the node's heartbeats
+    board: str = ""
+    hardware_id: str = ""  # by which `flash` knows a board that has been erased
+    settings: dict[str, Any] = field(default_factory=dict)  # as flashed, without id and key
+
+
+def home() -> Path:
+    """The folder of the default node list and database."""
+    return Path(os.environ.get("QUAKENODE_HOME") or Path.home() / ".quakenode")
+
+
+def default_path() -> Path:
+    return home() / "nodes.json"
+
+
+def new_entry(nodes: dict[int, Entry]) -> Entry:
+    """A node with an unused id and a fresh key. The caller adds it to `nodes`."""
+    highest = NodeSettings.LIMITS["id"][1]
+    node_id = max(nodes, default=0) + 1
+    if node_id > highest:
+        node_id = min(set(range(1, highest + 1)).difference(nodes), default=0)
+    if not node_id:
+        raise InputError(f"the node list is full, at {highest} nodes. Remove those that are gone.")
+    return Entry(node_id, secrets.token_hex(KEY_BYTES))
+
+
+def load(path: Path, missing_ok: bool = False) -> dict[int, Entry]:
+    """The nodes of a JSON or CSV list, by id."""
+    if missing_ok and not path.exists():
+        return {}
+    nodes: dict[int, Entry] = {}
+    for where, values in _json_records(path) if _is_json(path) else _csv_records(path):
+        entry = _entry(values, where)
+        if entry.id in nodes:
+            raise InputError(f"{where}: id {entry.id} is listed twice. Give each node its own.")
+        nodes[entry.id] = entry
+    return nodes
+
+
+def save(nodes: dict[int, Entry], path: Path) -> None:
+    """Replace the list in one step, readable by its owner alone."""
+    if path.suffix.lower() == ".csv" or (path.exists() and not _is_json(path)):
+        raise InputError(f"{path} is a table, which is read but never rewritten. Name a JSON file.")
+    records = [
+        {name: value for name, value in asdict(nodes[node_id]).items() if value}
+        for node_id in sorted(nodes)
+    ]
+    text = json.dumps({"version": FORMAT_VERSION, "nodes": records}, indent=2, ensure_ascii=False)
+    path = path.resolve()  # a link stays a link
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor, partial = tempfile.mkstemp(prefix=".partial-", dir=path.parent)  # mode 600
+    try:
+        with open(descriptor, "w", encoding="utf-8") as file:
+            file.write(text + "\n")
+            file.flush()
+            os.fsync(descriptor)
+        Path(partial).replace(path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+
+
+def _is_json(path: Path) -> bool:
+    head = open_source(path).head()
+    return head.decode(unicode_encoding(head), "ignore").lstrip().startswith(("{", "[", "//"))
+
+
+def _json_records(path: Path) -> Iterator[tuple[str, Any]]:
+    document = read_json(path, FORMAT_VERSION)
+    if isinstance(document, dict):
+        _require_known(document, ["version", "nodes"], str(path))
+        document = document.get("nodes")
+    if not isinstance(document, list):
+        raise InputError(f'{path} must hold {{"nodes": [{{"id": 1, "key": "..."}}, ...]}}.')
+    for number, values in enumerate(document, 1):
+        yield f"{path}, entry {number}", values
+
+
+def _csv_records(path: Path) -> Iterator[tuple[str, Any]]:
+    table = read_table(path, _REQUIRED, _OPTIONAL)
+    if (unit := table.units.get("height", "")) not in _METRES:
+        raise InputError(f"{table.name}: height is in {quoted(unit)}. Give it in metres.")
+    for row in table:
+        values: dict[str, Any] = {"id": row.number("id"), "key": row.text("key")}
+        if row.has("name"):
+            values["name"] = row.text("name")
+        if row.has("latitude") or row.has("longitude"):
+            values["position"] = _csv_position(row, _METRES[unit])
+        yield f"{table.name}, line {row.line}", values
+
+
+def _csv_position(row: Row, metres: float) -> dict[str, float]:
+    return {
+        "latitude": row.number("latitude"),
+        "longitude": row.number("longitude"),
+        "height": row.number("height") * metres if row.has("height") else 0.0,
+    }
+
+
+def _entry(values: Any, where: str) -> Entry:
+    if not isinstance(values, dict):
+        raise InputError(f'{where} must be {{"id": 1, "key": "..."}}.')
+    _require_known(values, [column.name for column in fields(Entry)], where)
+    values = {name: value for name, value in values.items() if value is not None}
+    if missing := [name for name in _REQUIRED if name not in values]:
+        raise InputError(f"{where} has no {missing[0]}. Copy it from the node's settings.")
+    node = make_section(NodeSettings, {name: values.pop(name) for name in _REQUIRED}, where)
+    if "position" in values:
+        values["position"] = _position(values["position"], where)
+    for name in ("name", "board", "hardware_id"):
+        if not isinstance(values.get(name, ""), str):
+            raise InputError(f"{where}: {name} must be a text in quotes.")
+        values[name] = values.get(name, "").encode(errors="replace").decode()
+    if not isinstance(values.get("settings", {}), dict):
+        raise InputError(f'{where}: settings must be {{"name": value, ...}}.')
+    return Entry(node.id, node.key.lower(), **values)
+
+
+def _position(values: Any, where: str) -> Position:
+    if isinstance(values, list) and len(values) in (2, 3):
+        values = dict(zip(_LIMITS, values, strict=False))
+    if not isinstance(values, dict):
+        raise InputError(f"{where}: position must be [latitude, longitude, height].")
+    _require_known(values, list(_LIMITS), where)
+    values = {"height": 0.0, **values}
+    for name, (lowest, highest) in _LIMITS.items():
+        if type(values.get(name)) not in (int, float) or not lowest <= values[name] <= highest:
+            raise InputError(f"{where}: {name} must be a number from {lowest} to {highest}.")
+    if values["longitude"] > 180:
+        values["longitude"] -= 360
+    return Position(**values)
+
+
+def _require_known(values: dict[str, Any], known: list[str], where: str) -> None:
+    for name in values:
+        if name not in known:
+            advice = suggest(name, known)
+            if name in _LIMITS:
+                advice = 'Write "position": [latitude, longitude, height].'
+            raise InputError(f"{where}: unknown name {quoted(name)}. {advice}")
