@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
-from itertools import pairwise
 
 from quakenode.ubx.framing import MAX_PAYLOAD_BYTES, RXM_RAWX, SYNC, checksum
 from quakenode.ubx.rawx import Epoch
@@ -51,47 +50,50 @@ class UbxFiles:
         for source in sources:  # a file without an epoch stays behind the one named before it
             order[source] = latest_us = self._starts_us[source] or latest_us
         self.sources = sorted(sources, key=order.__getitem__)
-        self._dated = [source for source in self.sources if self._starts_us[source]]
-        self.start_us = self._starts_us[self._dated[0]] if self._dated else None
-        self._repeated_bytes: dict[Source, int] = {}
-        self._lasts: dict[Source, tuple[bytes, int]] = {}
-        for earlier, later in pairwise(self._dated):
-            self._join(earlier, later)
+        dated = [source for source in self.sources if self._starts_us[source]]
+        self.start_us = self._starts_us[dated[0]] if dated else None
+        self._latest = dated[0] if dated else None  # the file that reaches furthest
+        self._used_bytes = {source: [0, limits.FILE_BYTES] for source in sources}
+        for later in dated[1:]:
+            self._latest = self._join(self._latest or later, later)
 
     def chunks(self) -> Iterator[bytes]:
         for source in self.sources:
-            skip_bytes = self._repeated_bytes.get(source, 0)
+            start, stop = self._used_bytes[source]
             for chunk in source.chunks(checksummed=True):
-                if skip_bytes < len(chunk):
-                    yield chunk[max(skip_bytes, 0) :]
-                skip_bytes -= len(chunk)
+                if used := chunk[max(start, 0) : max(stop, 0)]:
+                    yield used
+                start, stop = start - len(chunk), stop - len(chunk)
 
     def end_us(self) -> int | None:
-        return self._last(self._dated[-1])[1] if self._dated else None
+        return self._last(self._latest)[1] if self._latest else None
 
     def _last(self, source: Source) -> tuple[bytes, int]:
-        """The file's last dated frame and its time."""
-        if source not in self._lasts:
-            holding = (chunk for chunk in source.chunks(checksummed=True) if _RAWX_START in chunk)
-            tail = cut_at_epochs(deque(holding, _TAIL_CHUNKS))
-            epochs = [(piece, epoch.time_us) for piece, epoch in tail if epoch]
-            self._lasts[source] = epochs[-1] if epochs else (b"", self._starts_us[source] or 0)
-        return self._lasts[source]
+        """The file's last dated frame and its time. Only the end of the file is parsed."""
+        tail: deque[bytes] = deque(maxlen=_TAIL_CHUNKS)
+        for chunk in source.chunks(checksummed=True):
+            if _RAWX_START in chunk or (tail and _RAWX_START in tail[-1]):
+                tail.append(chunk)
+        epochs = [(piece, epoch.time_us) for piece, epoch in cut_at_epochs(tail) if epoch]
+        return epochs[-1] if epochs else (b"", self._starts_us[source] or 0)
 
-    def _join(self, earlier: Source, later: Source) -> None:
+    def _join(self, earlier: Source, later: Source) -> Source:
+        """Returns the one that ends last."""
         frame, end_us = self._last(earlier)
         start_us = self._starts_us[later] or 0
         if start_us > end_us:
             note_gap(later, start_us - end_us)
-        elif (repeated_bytes := _end_of(frame, later)) is not None:
-            self._repeated_bytes[later] = repeated_bytes
+        elif offset := _end_of(frame, later):
+            self._used_bytes[earlier][1] = _end_of(frame, earlier)
+            self._used_bytes[later][0] = offset
             later.note(f"repeats the end of {earlier.name}; that part was used once.")
-        elif _end_of(self._last(later)[0], earlier) is not None:
-            self._repeated_bytes[later] = limits.FILE_BYTES
-            self._lasts[later] = frame, end_us
+        elif _end_of(self._last(later)[0], earlier):
+            self._used_bytes[later][1] = 0
             later.note(f"is contained in {earlier.name} and was left out.")
+            return earlier
         else:
             raise overlap_error(earlier, end_us, later, start_us)
+        return later
 
 
 def _first_epoch_us(source: Source) -> int | None:
@@ -110,12 +112,12 @@ def _first_epoch_us(source: Source) -> int | None:
     return None
 
 
-def _end_of(frame: bytes, source: Source) -> int | None:
-    """The offset just behind `frame` in the file, if it is there."""
+def _end_of(frame: bytes, source: Source) -> int:
+    """The offset just behind `frame` in the file, or 0 if it is not there."""
     offset, carried = 0, b""
     for chunk in source.chunks(checksummed=True) if frame else ():
         if (at := (carried + chunk).find(frame)) >= 0:
             return offset - len(carried) + at + len(frame)
         offset += len(chunk)
         carried = (carried + chunk)[-len(frame) :]
-    return None
+    return 0

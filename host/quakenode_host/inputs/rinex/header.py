@@ -18,7 +18,7 @@ SYSTEM_NAMES = {"G": "gps", "E": "galileo", "C": "beidou", "J": "qzss", "R": "gl
 SECOND_NS = 1_000_000_000
 BEIDOU_BEHIND_S = 14
 
-_FIRST_LABEL = "RINEX VERSION / TYPE"
+FIRST_LABEL = "RINEX VERSION / TYPE"
 _MOST_HEADER_LINES = 5000
 
 
@@ -26,7 +26,7 @@ def kind_of(source: Source) -> str | None:
     """The file's type letter, O for observations; None if it is not RINEX."""
     head = source.head()
     text = head.decode(_encoding(head), "replace")
-    first = re.search(rf"([^\r\n]{{60}}){_FIRST_LABEL}", text)
+    first = re.search(rf"([^\r\n]{{60}}){FIRST_LABEL}", text)
     return first[1][20].upper() if first else None
 
 
@@ -45,7 +45,7 @@ class Header:
         else:
             raise InputError(f"{source.name} ends inside its RINEX header. Copy it again.")
         self.update(content)
-        first = self.first(_FIRST_LABEL)
+        first = self.first(FIRST_LABEL)
         if not re.fullmatch(r" *[234](\.\d*)? *", first[:9]) or number > _MOST_HEADER_LINES:
             raise InputError(
                 f"{source.name} has a damaged header, or is not RINEX 2, 3 or 4 but "

@@ -21,7 +21,7 @@ from quakenode_host.inputs.rinex.header import (
 from quakenode_host.inputs.sources import Source
 from quakenode_host.ubx import Elements, GlonassElements, KeplerElements
 
-KINDS = ("N", "G")  # RINEX 2 has a file for GPS and one for GLONASS
+KINDS = {"N": "G", "G": "R", "E": "E", "L": "E"}  # in RINEX 2, the type of file tells the system
 
 _WIDTH = 19
 _NUMBER = re.compile(r"[-+]?\d*\.\d+[DdEe][-+]\d\d+")
@@ -97,7 +97,7 @@ def _records(header: Header) -> Iterator[tuple[int, str, list[str]]]:
 def _read(header: Header, lines: list[str]) -> tuple[Elements, bool] | None:
     """The elements, and whether they are of the message that an L1 receiver would hear."""
     indent = 3 if header.version < 3 else 4
-    name = lines[0][:3] if indent == 4 else ("R" if header.kind == "G" else "G") + lines[0][:2]
+    name = lines[0][:3] if indent == 4 else KINDS[header.kind] + lines[0][:2]
     if (satellite := satellite_id(name)) is None:
         return None
     time_ns, values = calendar_ns(lines[0][indent - 1 : indent + _WIDTH]), _values(lines, indent)

@@ -8,6 +8,7 @@ from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.rinex.header import (
     BEIDOU_BEHIND_S,
+    FIRST_LABEL,
     SECOND_NS,
     SYSTEM_NAMES,
     Header,
@@ -21,7 +22,8 @@ from quakenode_host.inputs.text import quoted
 
 # The date, the flag, and how many satellites or special lines follow. An event may lack the date.
 _EPOCH_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.\d{7}| {26}(?=  [2-5]))  ([0-6])([ \d]{2}\d)")
-_EPOCH_3 = re.compile(r">( \d{4}(?: [ \d]\d){4}[ \d]{3}\.\d{7}| {28})  ([0-6])([ \d]{2}\d)")
+_EPOCH_3 = re.compile(r">( \d{4}(?: [ \d]\d){4}[ \d]{3}\.\d{7}| {28})  ([0-6]) *(\d{1,3})")
+_EVENT = (" " * 28 + "4  0", ">" + " " * 30 + "4  0")
 _POWER_FAILURE, _NEW_SITE, _SLIPS = 1, 3, 6
 _OWN_TIME = {"R": "GLO", "C": "BDT"}
 _MOST_SKIPPED_LINES = 100_000  # in a row
@@ -41,11 +43,12 @@ class ObservationFile:
         self.glonass_channels = {
             SYSTEM_IDS["glonass"] << 8 | int(name[1:]): int(channel) for name, channel in slots
         }
-        self._time_system = header.first("TIME OF FIRST OBS")[48:51].strip()
-        self._time_system = self._time_system or _OWN_TIME.get(header.system, "GPS")
+        named = "".join(re.findall("[A-Z]", header.first("TIME OF FIRST OBS")[40:]))
+        self._time_system = named or _OWN_TIME.get(header.system, "GPS")
         if self._time_system not in ("GPS", "GAL", "QZS", "IRN", "BDT", "GLO", "UTC"):
             raise InputError(
-                f"{source.name} has the unknown time system {quoted(self._time_system)}."
+                f"{source.name} is in the unknown time system {quoted(named)}. Correct the line "
+                "TIME OF FIRST OBS in its header."
             )
         self._layouts: dict[str, Layout] = {}
         self._read_layouts()
@@ -63,7 +66,7 @@ class ObservationFile:
         for number, first, lines in self._records(pattern):
             flag, count = int(first[2]), int(first[3])
             if _POWER_FAILURE < flag < _SLIPS:
-                self._header.update(lines[:count])
+                self._header.update(lines)
                 self._read_layouts()
             interrupted |= flag in (_POWER_FAILURE, _NEW_SITE, _SLIPS)
             if flag > _POWER_FAILURE:
@@ -94,7 +97,9 @@ class ObservationFile:
         start, first = 0, None
         lines: list[str] = []
         for number, line in self._header.lines:
-            if match := pattern.match(line):
+            # Files that were joined with `cat` have a header in between, which is such an event.
+            joined = line.startswith(FIRST_LABEL, 60)
+            if match := pattern.match(_EVENT[self._header.version >= 3] if joined else line):
                 if first:
                     yield start, first, lines
                 start, first, lines = number, match, []
@@ -109,12 +114,13 @@ class ObservationFile:
         """Each satellite's name, and its fields as one line."""
         if self._header.version >= 3:
             records = [(line[:3], line[3:]) for line in lines if line.strip()]
-            if len(records) < count:
+            if len(records) != count:
                 raise ValueError("satellites")
-            return records[:count]
+            return records
         name_lines, each = max(count - 1, 0) // 12, -(-self._layouts["G"].count // 5)
         names = "".join(line[32:68].ljust(36) for line in [first, *lines[:name_lines]])
-        if len(lines) < name_lines + count * each:
+        needed = name_lines + count * each
+        if len(lines) < needed or any(map(str.strip, lines[needed:])):
             raise ValueError("satellites")
         rows = iter(lines[name_lines:])
         return [
