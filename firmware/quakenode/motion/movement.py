@@ -1,0 +1,167 @@
+"""Does the antenna move? Each epoch is tested, and the decision is taken on whole seconds.
+
+Seconds make the windows mean the same at any rate. An epoch longer than a second counts as one.
+"""
+
+import math
+from array import array
+
+from quakenode.motion.baseline import PRIOR_S, Baseline
+from quakenode.motion.chi_square import ChiSquare, quantile
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from quakenode.gnss.solution import Velocity
+    from quakenode.settings.motion import MotionSettings
+
+    # A span of GNSS displacement: its end, whether it is free of slips, and its length in s,
+    # east, north and up in mm and their variances.
+    Step = tuple[int, bool, array[float]]
+
+_STRONG = 100  # a statistic of ten sigma
+_STRONG_SECONDS = 3
+_RUN_ENDS_AFTER = 3  # seconds that are not positive
+_SUMMED_DEVIATE = 7  # real noise has heavier tails than the chi-square law
+_STILL_DEVIATE = 2.326  # 1 %
+_OUTAGE_US = 10_000_000
+
+
+class Verdict:
+    """What the test made of an epoch. `moving` is the decision over the last seconds."""
+
+    def __init__(
+        self, statistic: float, threshold: float, minimum_detectable_mm_s: float, moving: bool
+    ) -> None:
+        self.statistic = statistic
+        self.threshold = threshold
+        self.positive = statistic > threshold
+        self.minimum_detectable_mm_s = minimum_detectable_mm_s
+        self.moving = moving
+
+
+class Movement:
+    def __init__(self, settings: "MotionSettings") -> None:
+        self.baseline = Baseline(settings)
+        self.epoch_test = ChiSquare(settings.significance)
+        self.moving = False
+        self.onset_us = 0  # of the current run of positive seconds
+        self.in_run = False
+        self.still_s = 0  # seconds in a row in which the F-test found the variance of rest
+        self.step: Step = (0, False, array("f", (1, 0, 0, 0, 0, 0, 0)))  # the latest epoch
+        self._settings = settings
+        self._second_test = ChiSquare(settings.significance)
+        self._history: list[Step] = []  # whole seconds, oldest first
+        self._unspoilt = 0  # how many of the latest lie after any confirmed motion
+        self._sums = array("f", bytes(40))  # of this second: as in a step, with full covariance
+        self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
+        self._statistics = array("f", bytes(4 * settings.decision_window_s))
+        self._variances = array("f", bytes(4 * settings.offset_window_s))
+        self._run_mm = [0.0, 0.0, 0.0]
+        self._strong = self._negatives = self._seconds = 0
+
+    def add(self, velocity: "Velocity", in_motion: bool) -> Verdict:
+        """Test an epoch. Nothing is learnt `in_motion`, or from the seconds that led up to it."""
+        span_s, sums, test = velocity.interval_s, self._sums, self.epoch_test
+        learns = not in_motion and not self._strong
+        unbiased = [velocity.mm_s[axis] - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
+        bias_variance = (PRIOR_S / self.baseline.weight_s) ** 2
+        statistic = test.test(unbiased, velocity.covariance, bias_variance, learns * min(span_s, 1))
+        positive = statistic > test.threshold
+        trusted = velocity.reliable or not positive  # a slip would have shown
+        values = array("f", [span_s] + [span_s * mm_s for mm_s in velocity.mm_s])
+        for index in (0, 3, 5):
+            values.append(velocity.covariance[index] * span_s * span_s * test.scale)
+        if abs(velocity.time_us - self.step[0]) > _OUTAGE_US + int(span_s * 1e6):
+            self._statistics = array("f", bytes(4 * len(self._statistics)))
+            self.in_run = self.moving = False
+            self._strong = self.still_s = 0
+        self.step = (velocity.time_us, trusted, values)
+        for index in range(4):
+            sums[index] += values[index]
+        for index in range(6):
+            sums[4 + index] += velocity.covariance[index] * span_s * span_s
+        self._epochs += 1
+        self._doubtful += not trusted
+        if positive and trusted:
+            self._positives += 1
+            self._first_positive_us = self._first_positive_us or velocity.time_us - int(
+                span_s * 500_000
+            )
+        if in_motion:
+            self._unspoilt = 0
+        if sums[0] > 0.95:
+            self._end_second(statistic, bias_variance, learns)
+        return Verdict(statistic, test.threshold, test.minimum_detectable_mm_s, self.moving)
+
+    def steps(self) -> "list[Step]":
+        """The recent past, up to the latest epoch."""
+        return self._history + [self._second(self.epoch_test.scale)] * (self._epochs > 0)
+
+    def _second(self, scale: float) -> "Step":
+        sums = self._sums
+        variances = array("f", (scale * sums[4], scale * sums[7], scale * sums[9]))
+        return (self.step[0], not self._doubtful, sums[:4] + variances)
+
+    def _end_second(self, statistic: float, bias_variance: float, learns: bool) -> None:
+        sums, test, step = self._sums, self.epoch_test, self.step
+        span_s = sums[0]
+        mm_s = [sums[1 + axis] / span_s - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
+        if self._epochs > 1:
+            # Phase noise partly cancels from one epoch to the next; the scale learns how much.
+            test, share = self._second_test, 1 / math.sqrt(self._epochs)
+            covariance = [sums[index] * share / span_s**2 for index in range(4, 10)]
+            statistic = test.test(mm_s, covariance, bias_variance, learns and not self._doubtful)
+            step = self._second(test.scale * share)
+        if self._doubtful:
+            statistic = 0
+        if 2 * self._positives > self._epochs:  # shaking can average to nothing over a second
+            statistic = max(statistic, 2 * test.threshold)
+        self._seconds += 1
+        self._decide(statistic, [span_s * speed for speed in mm_s], step)
+        self._test_variance(mm_s, step[2], bias_variance * test.scale)
+        self._sums = array("f", bytes(40))
+        self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
+
+        # The baseline learns late, so that the start of a movement is found before it is learnt.
+        history, delay = self._history, len(self._statistics) + 2
+        history.append(step)
+        del history[: -delay - 1 - len(self._variances)]
+        self._unspoilt = 0 if statistic > _STRONG else self._unspoilt + 1
+        if self._unspoilt > delay + 1 and history[-delay - 1][1]:
+            self.baseline.learn(history[-delay - 1])
+
+    def _decide(self, statistic: float, step_mm: "list[float]", step: "Step") -> None:
+        settings, window, threshold = self._settings, self._statistics, self.epoch_test.threshold
+        window[self._seconds % len(window)] = min(statistic, 2.5 * threshold)
+        if settings.decision == "summed":
+            moving = sum(window) > quantile(3 * len(window), _SUMMED_DEVIATE)
+        else:
+            moving = sum(value > threshold for value in window) >= settings.decision_positive_s
+        self._negatives = 0 if statistic > threshold else self._negatives + 1
+        if not self.in_run and (moving or not self._negatives):
+            self.in_run, self._run_mm = True, [0.0, 0.0, 0.0]
+            self.onset_us = self._first_positive_us or step[0] - int(step[2][0] * 500_000)
+        if self.in_run:
+            # Ten sigma and more needs no long wait: if it goes on, or leaves a lasting step.
+            least_mm = 1000 * settings.step_m
+            self._strong += statistic > _STRONG and length(step_mm) > least_mm
+            self._run_mm = [a + b * step[1] for a, b in zip(self._run_mm, step_mm)]
+            moving = moving or self._strong >= _STRONG_SECONDS
+            if self._negatives >= _RUN_ENDS_AFTER:
+                moving = moving or (self._strong > 0 and length(self._run_mm) > least_mm)
+                self.in_run, self._strong = False, 0
+        self.moving = moving
+
+    def _test_variance(self, mm_s: "list[float]", values: "array[float]", floor: float) -> None:
+        """The F-test of horizontal velocity against rest, whose variance is as good as known."""
+        window, squared_s = self._variances, values[0] ** 2
+        window[self._seconds % len(window)] = sum(
+            mm_s[axis] ** 2 / (values[4 + axis] / squared_s + floor) for axis in (0, 1)
+        )
+        still = sum(window) < quantile(2 * len(window), _STILL_DEVIATE) and not self.moving
+        self.still_s = self.still_s + 1 if still else 0
+
+
+def length(vector: "list[float]") -> float:
+    east, north, up = vector
+    return math.sqrt(east * east + north * north + up * up)
