@@ -8,7 +8,7 @@ from functools import cache
 
 from quakenode.faults import Faults
 from quakenode.gnss.navigation import Navigation, beidou, galileo, glonass, gps, messages
-from quakenode.gnss.navigation.message import SIGN_MAGNITUDE, SIGNED, KeplerMessage, Message
+from quakenode.gnss.navigation.message import KeplerMessage, Message
 from quakenode.gnss.orbits import WEEK_S, Ephemeris
 from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.framing import RXM_SFRBX, frame
@@ -29,8 +29,9 @@ def sfrbx_frames(elements: Elements, time_s: int) -> list[bytes]:
 
 def firmware_ephemeris(elements: Elements) -> Ephemeris:
     """What a node makes of those frames. Its `state` is the orbit as rounded for broadcast."""
+    payloads = _payloads(elements, elements.toe_s)
     navigation = Navigation([elements.satellite >> 8], Faults())
-    for payload in _payloads(elements, elements.toe_s):
+    for payload in payloads:
         navigation.add(payload, elements.toe_s, leap_seconds(elements.toe_s * 10**6))
     ephemeris = navigation.ephemeris(elements.satellite, elements.toe_s)
     if ephemeris is None:
@@ -74,9 +75,11 @@ def _payloads(elements: Elements, time_s: int) -> list[bytes]:
         channel, (fields, headers) = elements.channel, _glonass_content(elements, time_s)
     else:
         raise ValueError("the elements are of another system than the satellite")
-    for name, (sign, *layout) in message.FIELDS.items():
+    for line in message.LAYOUT.decode().strip().splitlines():
+        name = line.split()[0]
+        sign, layout = message.field(name)
         left = sum(layout[2::3])
-        value = _unsigned(name, fields[name], sign, left)
+        value = _unsigned(name, fields[name], sign.decode(), left)
         for part, position, width in zip(layout[::3], layout[1::3], layout[2::3], strict=True):
             left -= width
             headers[part].append((position, width, value >> left))
@@ -96,10 +99,11 @@ def _kepler_content(
     issue = elements.toe_s // message.TOE_UNIT_S % 251 if elements.issue is None else elements.issue
     fields |= {f"issue{part}": issue for part in range(1, 5)}
     fields |= {"sent": start_s, "accuracy": 0, "health": int(not elements.healthy)}
-    fields["week"] = (week - message.FIRST_WEEK) % 2 ** message.FIELDS["week"][3]
+    fields["week"] = (week - message.FIRST_WEEK) % 2 ** message.field("week")[1][2]
     if isinstance(message, galileo.Galileo):
         fields |= {"accuracy": _GALILEO_ACCURACY, "number": elements.satellite & 0xFF}
-        return fields, {part: [(0, 6, part)] for part in message.PARTS}
+        # The order on E1. Word 6, on UTC, is empty, but RTKLIB waits for it.
+        return fields, {word: [(0, 6, word)] for word in (2, 4, 6, 1, 3, 5)}
     if isinstance(message, beidou.D2):
         return fields, {
             page: [*_beidou_header(1, start_s + 3 * (page - 1)), (42, 4, page)]
@@ -133,12 +137,12 @@ def _glonass_content(
     return fields, {string: [(1, 4, string), *count] for string in glonass.Strings.PARTS}
 
 
-def _unsigned(name: str, value: int, sign: int, width: int) -> int:
+def _unsigned(name: str, value: int, sign: str, width: int) -> int:
     half = 1 << width - 1
-    least = -half if sign == SIGNED else 1 - half if sign == SIGN_MAGNITUDE else 0
-    if not least <= value < (half if sign else 2 * half):
+    least, most = {"u": (0, 2 * half - 1), "s": (-half, half - 1), "m": (1 - half, half - 1)}[sign]
+    if not least <= value <= most:
         raise ValueError(f"{name} is outside the range that can be broadcast")
-    return half - value if sign == SIGN_MAGNITUDE and value < 0 else value
+    return half - value if sign == "m" and value < 0 else value
 
 
 def _place(message: Message, pieces: Sequence[Piece]) -> int:

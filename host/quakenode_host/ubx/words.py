@@ -30,15 +30,15 @@ def _split(bits: int, count: int, width: int) -> list[int]:
 
 def _lnav_words(bits: int) -> Sequence[int]:
     """As a receiver gives them: it undoes the inversion of a word's data by inverting all of it."""
-    words, carried = [], 0
+    words, before = [], 0
     for index, data in enumerate(_split(bits, 10, 24)):
         # The last two bits of words 2 and 10 are chosen so that their parity ends in 00.
         for choice in [data & ~3 | end for end in range(4)] if index in (1, 9) else [data]:
-            parity = parities(choice, gps.PARITY_MASKS) ^ gps.CARRIED_PARITY[carried]
+            parity = gps.word_parity(choice, before)
             if parity & 3 == 0:
                 break
-        words.append(choice << 6 | parity ^ (63 if carried & 1 else 0))
-        carried = parity & 3
+        words.append(choice << 6 | parity ^ (63 if before & 1 else 0))
+        before = parity
     return words
 
 

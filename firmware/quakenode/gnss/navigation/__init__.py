@@ -33,7 +33,7 @@ class Navigation:
         self.counts = {"frames": 0, "parity_errors": 0, "unhealthy": 0, "ephemerides": 0}
         self._faults = faults
         self._messages = {system: messages(system) for system in system_ids}
-        self._held: dict[int, Any] = {}  # the ephemeris, then the stamps of its watched parts
+        self._held: dict[int, Any] = {}  # the ephemeris, then its parts' stamps by number
         self._parts: dict[int, list[int]] = {}  # their age in sweeps, then the parts by number
         self._swept_s: int | None = None
         self._leap_s = 0
@@ -66,10 +66,8 @@ class Navigation:
         satellite = payload[0] << 8 | payload[1]
         parts = self._parts.get(satellite)
         held = None if parts else self._held.get(satellite)
-        if held and part not in message.WATCHED:
-            return
         bits = message.bits(payload)
-        if held and message.stamp(part, bits) == held[1 + message.WATCHED.index(part)]:
+        if held and message.stamp(part, bits) == held[part]:
             return
         if parts and parts[part] == bits:
             return
@@ -102,8 +100,8 @@ class Navigation:
         if old and old.toe_s == new.toe_s and old.packed == new.packed:
             new = old
         self.counts["ephemerides"] += new is not old
-        stamps = tuple(message.stamp(part, parts[part]) for part in message.WATCHED)
-        self._held[satellite] = (new,) + stamps
+        stamps = [message.stamp(part, parts[part]) for part in range(1, len(parts))]
+        self._held[satellite] = (new,) + tuple(stamps)
 
     def _add_ionosphere(self, message: "Any", payload: bytes) -> None:
         """QZSS sends its own parameters more often. They serve until those of GPS come."""

@@ -3,14 +3,7 @@
 A part is a subframe of D1, or the first five words of a page of D2's subframe 1, parity included.
 """
 
-from quakenode.gnss.navigation.message import (
-    SIGNED,
-    UNSIGNED,
-    KeplerMessage,
-    join,
-    parities,
-    words,
-)
+from quakenode.gnss.navigation.message import KeplerMessage, join, parities, words
 from quakenode.gnss.orbits.fixed import ONE, rotate, sin_cos
 from quakenode.gnss.orbits.kepler import Kepler, root_mu_q38, semicircles_q80
 
@@ -21,7 +14,64 @@ if TYPE_CHECKING:
 PREAMBLE = 0x712
 _BCH_MASKS = (0x7AC, 0x3D6, 0x1EB, 0x759)  # BCH(15,11), generator x^4 + x + 1
 _OTHER_SIGNALS = (5, 6, 7, 8)  # B1C and B2a
+_TIME_AND_PARITY = 0xFFFFFF << 18 | 0xFF  # in the first two words
 _TILT = sin_cos(ONE // 36)  # 5°
+
+_D1 = b"""
+sent u 1:18+8 1:30+12
+health u 1:42+1
+accuracy u 1:48+4
+week u 1:60+13
+toc u 1:73+9 1:90+8
+tgd s 1:98+10
+af2 s 1:214+11
+af0 s 1:225+7 1:240+17
+af1 s 1:257+5 1:270+17
+delta_n s 2:42+10 2:60+6
+cuc s 2:66+16 2:90+2
+m0 s 2:92+20 2:120+12
+e u 2:132+10 2:150+22
+cus s 2:180+18
+crc s 2:198+4 2:210+14
+crs s 2:224+8 2:240+10
+sqrt_a u 2:250+12 2:270+20
+toe u 2:290+2 3:42+10 3:60+5
+i0 s 3:65+17 3:90+15
+cic s 3:105+7 3:120+11
+omega_dot s 3:131+11 3:150+13
+cis s 3:163+9 3:180+9
+idot s 3:189+13 3:210+1
+omega0 s 3:211+21 3:240+11
+omega s 3:251+11 3:270+21
+"""
+
+_D2 = b"""
+sent u 1:18+8 1:30+12
+health u 1:46+1
+accuracy u 1:60+4
+week u 1:64+13
+toc u 1:77+5 1:90+12
+tgd s 1:102+10
+af0 s 3:100+12 3:120+12
+af1 s 3:132+4 4:46+6 4:60+12
+af2 s 4:72+10 4:90+1
+delta_n s 4:96+16
+cuc s 4:120+14 5:46+4
+m0 s 5:50+2 5:60+22 5:90+8
+cus s 5:98+14 5:120+4
+e u 5:124+10 6:46+6 6:60+16
+sqrt_a u 6:76+6 6:90+22 6:120+4
+cic s 6:124+10 7:46+6 7:60+2
+cis s 7:62+18
+toe u 7:80+2 7:90+15
+i0 s 7:105+7 7:120+14 8:46+6 8:60+5
+crc s 8:65+17 8:90+1
+crs s 8:91+18
+omega_dot s 8:109+3 8:120+16 9:46+5
+omega0 s 9:51+1 9:60+22 9:90+9
+omega s 9:99+13 9:120+14 10:46+5
+idot s 10:51+1 10:60+13
+"""
 
 
 def geostationary(number: int) -> bool:
@@ -63,36 +113,10 @@ class D1(KeplerMessage):
     SATELLITES = 63
     BITS = 300
     PARTS: "tuple[int, ...]" = (1, 2, 3)
-    WATCHED = (1,)
+    STEADY = ~(_TIME_AND_PARITY << BITS - 60)
     FIRST_WEEK = 1356
     TOE_UNIT_S = 8
-    FIELDS = {
-        "sent": (UNSIGNED, 1, 18, 8, 1, 30, 12),
-        "health": (UNSIGNED, 1, 42, 1),
-        "accuracy": (UNSIGNED, 1, 48, 4),
-        "week": (UNSIGNED, 1, 60, 13),
-        "toc": (UNSIGNED, 1, 73, 9, 1, 90, 8),
-        "tgd": (SIGNED, 1, 98, 10),
-        "af2": (SIGNED, 1, 214, 11),
-        "af0": (SIGNED, 1, 225, 7, 1, 240, 17),
-        "af1": (SIGNED, 1, 257, 5, 1, 270, 17),
-        "delta_n": (SIGNED, 2, 42, 10, 2, 60, 6),
-        "cuc": (SIGNED, 2, 66, 16, 2, 90, 2),
-        "m0": (SIGNED, 2, 92, 20, 2, 120, 12),
-        "e": (UNSIGNED, 2, 132, 10, 2, 150, 22),
-        "cus": (SIGNED, 2, 180, 18),
-        "crc": (SIGNED, 2, 198, 4, 2, 210, 14),
-        "crs": (SIGNED, 2, 224, 8, 2, 240, 10),
-        "sqrt_a": (UNSIGNED, 2, 250, 12, 2, 270, 20),
-        "toe": (UNSIGNED, 2, 290, 2, 3, 42, 10, 3, 60, 5),
-        "i0": (SIGNED, 3, 65, 17, 3, 90, 15),
-        "cic": (SIGNED, 3, 105, 7, 3, 120, 11),
-        "omega_dot": (SIGNED, 3, 131, 11, 3, 150, 13),
-        "cis": (SIGNED, 3, 163, 9, 3, 180, 9),
-        "idot": (SIGNED, 3, 189, 13, 3, 210, 1),
-        "omega0": (SIGNED, 3, 211, 21, 3, 240, 11),
-        "omega": (SIGNED, 3, 251, 11, 3, 270, 21),
-    }
+    LAYOUT = _D1
 
     def part(self, payload: bytes) -> int:
         subframe = _subframe(payload)
@@ -116,7 +140,7 @@ class D1(KeplerMessage):
             part: (self.cut(parts[part], 18, 8) << 12 | self.cut(parts[part], 30, 12)) // 30
             for part in self.PARTS
         }
-        known = (frames[1], frames[self.FIELDS["toe"][-3]])
+        known = (frames[1], frames[self.field("toe")[1][-3]])
         return self.read(parts, "toc") == self.read(parts, "toe") and all(
             frame in known for frame in frames.values()
         )
@@ -125,34 +149,9 @@ class D1(KeplerMessage):
 class D2(D1):
     ORBIT = _GeostationaryOrbit
     BITS = 150
+    STEADY = ~(_TIME_AND_PARITY << BITS - 60)
     PARTS = (1, 3, 4, 5, 6, 7, 8, 9, 10)
-    FIELDS = {
-        "sent": (UNSIGNED, 1, 18, 8, 1, 30, 12),
-        "health": (UNSIGNED, 1, 46, 1),
-        "accuracy": (UNSIGNED, 1, 60, 4),
-        "week": (UNSIGNED, 1, 64, 13),
-        "toc": (UNSIGNED, 1, 77, 5, 1, 90, 12),
-        "tgd": (SIGNED, 1, 102, 10),
-        "af0": (SIGNED, 3, 100, 12, 3, 120, 12),
-        "af1": (SIGNED, 3, 132, 4, 4, 46, 6, 4, 60, 12),
-        "af2": (SIGNED, 4, 72, 10, 4, 90, 1),
-        "delta_n": (SIGNED, 4, 96, 16),
-        "cuc": (SIGNED, 4, 120, 14, 5, 46, 4),
-        "m0": (SIGNED, 5, 50, 2, 5, 60, 22, 5, 90, 8),
-        "cus": (SIGNED, 5, 98, 14, 5, 120, 4),
-        "e": (UNSIGNED, 5, 124, 10, 6, 46, 6, 6, 60, 16),
-        "sqrt_a": (UNSIGNED, 6, 76, 6, 6, 90, 22, 6, 120, 4),
-        "cic": (SIGNED, 6, 124, 10, 7, 46, 6, 7, 60, 2),
-        "cis": (SIGNED, 7, 62, 18),
-        "toe": (UNSIGNED, 7, 80, 2, 7, 90, 15),
-        "i0": (SIGNED, 7, 105, 7, 7, 120, 14, 8, 46, 6, 8, 60, 5),
-        "crc": (SIGNED, 8, 65, 17, 8, 90, 1),
-        "crs": (SIGNED, 8, 91, 18),
-        "omega_dot": (SIGNED, 8, 109, 3, 8, 120, 16, 9, 46, 5),
-        "omega0": (SIGNED, 9, 51, 1, 9, 60, 22, 9, 90, 9),
-        "omega": (SIGNED, 9, 99, 13, 9, 120, 14, 10, 46, 5),
-        "idot": (SIGNED, 10, 51, 1, 10, 60, 13),
-    }
+    LAYOUT = _D2
 
     def part(self, payload: bytes) -> int:
         if not geostationary(payload[1]) or _subframe(payload) != 1:

@@ -1,6 +1,6 @@
 """Galileo I/NAV, from E1 or E5b (OS SIS ICD, 4.3). A part is the 128-bit word of a page."""
 
-from quakenode.gnss.navigation.message import SIGNED, UNSIGNED, KeplerMessage, join, words
+from quakenode.gnss.navigation.message import KeplerMessage, join, words
 from quakenode.gnss.orbits.kepler import Kepler, root_mu_q38
 
 TYPE_CHECKING = False
@@ -14,6 +14,40 @@ _CRC_OF_NIBBLE = (
     0x000000, 0x864CFB, 0x8AD50D, 0x0C99F6, 0x93E6E1, 0x15AA1A, 0x1933EC, 0x9F7F17,
     0xA18139, 0x27CDC2, 0x2B5434, 0xAD18CF, 0x3267D8, 0xB42B23, 0xB8B2D5, 0x3EFE2E,
 )  # fmt: skip
+
+# tgd is of E1 against E5b, the pair that the clock is for. Health is of E1-B: signal, then data.
+_INAV = b"""
+issue1 u 1:6+10
+toe u 1:16+14
+m0 s 1:30+32
+e u 1:62+32
+sqrt_a u 1:94+32
+issue2 u 2:6+10
+omega0 s 2:16+32
+i0 s 2:48+32
+omega s 2:80+32
+idot s 2:112+14
+issue3 u 3:6+10
+omega_dot s 3:16+24
+delta_n s 3:40+16
+cuc s 3:56+16
+cus s 3:72+16
+crc s 3:88+16
+crs s 3:104+16
+accuracy u 3:120+8
+issue4 u 4:6+10
+number u 4:16+6
+cic s 4:22+16
+cis s 4:38+16
+toc u 4:54+14
+af0 s 4:68+31
+af1 s 4:99+21
+af2 s 4:120+6
+tgd s 5:57+10
+health u 5:69+2 5:72+1
+week u 5:73+12
+sent u 5:85+20
+"""
 
 
 def page_crc(even: int, odd: int) -> int:
@@ -38,41 +72,10 @@ class Galileo(KeplerMessage):
     SATELLITES = 36
     BITS = 128
     PARTS = (1, 2, 3, 4, 5)
-    WATCHED = (3, 5)
+    STEADY = ~((1 << 20) - 1 << 23)  # all but where word 5 has the time
     FIRST_WEEK = 1024
     TOE_UNIT_S = 60
-    FIELDS = {
-        "issue1": (UNSIGNED, 1, 6, 10),
-        "toe": (UNSIGNED, 1, 16, 14),
-        "m0": (SIGNED, 1, 30, 32),
-        "e": (UNSIGNED, 1, 62, 32),
-        "sqrt_a": (UNSIGNED, 1, 94, 32),
-        "issue2": (UNSIGNED, 2, 6, 10),
-        "omega0": (SIGNED, 2, 16, 32),
-        "i0": (SIGNED, 2, 48, 32),
-        "omega": (SIGNED, 2, 80, 32),
-        "idot": (SIGNED, 2, 112, 14),
-        "issue3": (UNSIGNED, 3, 6, 10),
-        "omega_dot": (SIGNED, 3, 16, 24),
-        "delta_n": (SIGNED, 3, 40, 16),
-        "cuc": (SIGNED, 3, 56, 16),
-        "cus": (SIGNED, 3, 72, 16),
-        "crc": (SIGNED, 3, 88, 16),
-        "crs": (SIGNED, 3, 104, 16),
-        "accuracy": (UNSIGNED, 3, 120, 8),
-        "issue4": (UNSIGNED, 4, 6, 10),
-        "number": (UNSIGNED, 4, 16, 6),
-        "cic": (SIGNED, 4, 22, 16),
-        "cis": (SIGNED, 4, 38, 16),
-        "toc": (UNSIGNED, 4, 54, 14),
-        "af0": (SIGNED, 4, 68, 31),
-        "af1": (SIGNED, 4, 99, 21),
-        "af2": (SIGNED, 4, 120, 6),
-        "tgd": (SIGNED, 5, 57, 10),  # E1 against E5b, the pair that this clock is for
-        "health": (UNSIGNED, 5, 69, 2, 5, 72, 1),  # of E1-B: the signal, then its data
-        "week": (UNSIGNED, 5, 73, 12),
-        "sent": (UNSIGNED, 5, 85, 20),
-    }
+    LAYOUT = _INAV
 
     def part(self, payload: bytes) -> int:
         if payload[4] not in (8, 9) or payload[2] in _OTHER_SIGNALS or payload[27] >> 6 != 2:

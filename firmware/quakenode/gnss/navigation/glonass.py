@@ -3,14 +3,7 @@
 A part is a string of 85 bits, followed by the receiver's count of superframes and frames.
 """
 
-from quakenode.gnss.navigation.message import (
-    SIGN_MAGNITUDE,
-    UNSIGNED,
-    Message,
-    join,
-    parities,
-    words,
-)
+from quakenode.gnss.navigation.message import Message, join, parities, words
 from quakenode.gnss.orbits import nearest
 from quakenode.gnss.orbits.glonass import Glonass
 
@@ -23,6 +16,25 @@ if TYPE_CHECKING:
 DAY_S = 86_400
 MOSCOW_S = 10_800  # ahead of UTC
 TB_UNIT_S = 900
+
+# The time of sending is in hours, minutes and half minutes, of 5, 6 and 1 bits.
+_STRINGS = b"""
+sent u 1:9+12
+vx m 1:21+24
+ax m 1:45+5
+x m 1:50+27
+health u 2:5+1 3:20+1
+tb u 2:9+7
+vy m 2:21+24
+ay m 2:45+5
+y m 2:50+27
+gamma m 3:6+11
+vz m 3:21+24
+az m 3:45+5
+z m 3:50+27
+tau m 4:5+22
+number u 4:70+5
+"""
 
 
 def _hamming_masks() -> "list[int]":
@@ -41,25 +53,8 @@ HAMMING_MASKS = _hamming_masks()
 class Strings(Message):
     BITS = 128
     PARTS = (1, 2, 3, 4)
-    WATCHED = (2, 3)
     CYCLE_S = DAY_S
-    FIELDS = {
-        "sent": (UNSIGNED, 1, 9, 12),  # hours, minutes and half minutes in 5, 6 and 1 bits
-        "vx": (SIGN_MAGNITUDE, 1, 21, 24),
-        "ax": (SIGN_MAGNITUDE, 1, 45, 5),
-        "x": (SIGN_MAGNITUDE, 1, 50, 27),
-        "health": (UNSIGNED, 2, 5, 1, 3, 20, 1),
-        "tb": (UNSIGNED, 2, 9, 7),
-        "vy": (SIGN_MAGNITUDE, 2, 21, 24),
-        "ay": (SIGN_MAGNITUDE, 2, 45, 5),
-        "y": (SIGN_MAGNITUDE, 2, 50, 27),
-        "gamma": (SIGN_MAGNITUDE, 3, 6, 11),
-        "vz": (SIGN_MAGNITUDE, 3, 21, 24),
-        "az": (SIGN_MAGNITUDE, 3, 45, 5),
-        "z": (SIGN_MAGNITUDE, 3, 50, 27),
-        "tau": (SIGN_MAGNITUDE, 4, 5, 22),
-        "number": (UNSIGNED, 4, 70, 5),
-    }
+    LAYOUT = _STRINGS
 
     def part(self, payload: bytes) -> int:
         string = payload[11] >> 3 if payload[4] == 4 else 0
@@ -70,6 +65,11 @@ class Strings(Message):
 
     def intact(self, payload: bytes) -> bool:
         return parities(self.bits(payload) >> 43, HAMMING_MASKS) == 0
+
+    def stamp(self, part: int, bits: int) -> int:
+        """Of the fields only: times, flags and spare bits change from frame to frame."""
+        start, end = (21, 5, 6, 5)[part - 1], 27 if part == 4 else 77
+        return super().stamp(part, self.cut(bits, start, end - start))
 
     def unhealthy(self, parts: "Sequence[int]") -> bool:
         return self.read(parts, "health") != 0

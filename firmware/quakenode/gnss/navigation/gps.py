@@ -1,14 +1,6 @@
 """GPS and QZSS LNAV (IS-GPS-200, 20.3). A part is a subframe without its parity bits."""
 
-from quakenode.gnss.navigation.message import (
-    IONOSPHERE,
-    SIGNED,
-    UNSIGNED,
-    KeplerMessage,
-    join,
-    parities,
-    words,
-)
+from quakenode.gnss.navigation.message import IONOSPHERE, KeplerMessage, join, parities, words
 from quakenode.gnss.orbits.kepler import Kepler
 
 TYPE_CHECKING = False
@@ -17,49 +9,54 @@ if TYPE_CHECKING:
 
 PREAMBLE = 0x8B
 IONOSPHERE_PAGE = 56
-PARITY_MASKS = (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27)
-# What the last two bits of the word before add to a word's parity. The receiver has inverted
-# some words, parity included, so any of the four may show; a single wrong bit never gives one.
-CARRIED_PARITY = (0, 0b010110, 0b101001, 0b111111)
+_PARITY_MASKS = (0xEC7CD2, 0x763E69, 0xBB1F34, 0x5D8F9A, 0xAEC7CD, 0x2DEA27)
+_CARRIED = (0, 0b010110, 0b101001, 0b111111)  # by the last two bits of the word before
+
+_LNAV = b"""
+sent u 1:24+17
+week u 1:48+10
+accuracy u 1:60+4
+health u 1:64+6
+tgd s 1:160+8
+issue1 u 1:168+8
+toc u 1:176+16
+af2 s 1:192+8
+af1 s 1:200+16
+af0 s 1:216+22
+issue2 u 2:48+8
+crs s 2:56+16
+delta_n s 2:72+16
+m0 s 2:88+32
+cuc s 2:120+16
+e u 2:136+32
+cus s 2:168+16
+sqrt_a u 2:184+32
+toe u 2:216+16
+cic s 3:48+16
+omega0 s 3:64+32
+cis s 3:96+16
+i0 s 3:112+32
+crc s 3:144+16
+omega s 3:160+32
+omega_dot s 3:192+24
+issue3 u 3:216+8
+idot s 3:224+14
+"""
+
+
+def word_parity(data: int, parity_before: int) -> int:
+    """The six bits that a satellite sends after 24 of data."""
+    return parities(data, _PARITY_MASKS) ^ _CARRIED[parity_before & 3]
 
 
 class Gps(KeplerMessage):
     ORBIT = Kepler
     BITS = 240
     PARTS = (1, 2, 3)
-    WATCHED = (1,)
+    STEADY = (1 << 192) - 1  # all but the first two words
     SENT_UNIT_S = 6
     TOE_UNIT_S = 16
-    FIELDS = {
-        "sent": (UNSIGNED, 1, 24, 17),
-        "week": (UNSIGNED, 1, 48, 10),
-        "accuracy": (UNSIGNED, 1, 60, 4),
-        "health": (UNSIGNED, 1, 64, 6),
-        "tgd": (SIGNED, 1, 160, 8),
-        "issue1": (UNSIGNED, 1, 168, 8),
-        "toc": (UNSIGNED, 1, 176, 16),
-        "af2": (SIGNED, 1, 192, 8),
-        "af1": (SIGNED, 1, 200, 16),
-        "af0": (SIGNED, 1, 216, 22),
-        "issue2": (UNSIGNED, 2, 48, 8),
-        "crs": (SIGNED, 2, 56, 16),
-        "delta_n": (SIGNED, 2, 72, 16),
-        "m0": (SIGNED, 2, 88, 32),
-        "cuc": (SIGNED, 2, 120, 16),
-        "e": (UNSIGNED, 2, 136, 32),
-        "cus": (SIGNED, 2, 168, 16),
-        "sqrt_a": (UNSIGNED, 2, 184, 32),
-        "toe": (UNSIGNED, 2, 216, 16),
-        "cic": (SIGNED, 3, 48, 16),
-        "omega0": (SIGNED, 3, 64, 32),
-        "cis": (SIGNED, 3, 96, 16),
-        "i0": (SIGNED, 3, 112, 32),
-        "crc": (SIGNED, 3, 144, 16),
-        "omega": (SIGNED, 3, 160, 32),
-        "omega_dot": (SIGNED, 3, 192, 24),
-        "issue3": (UNSIGNED, 3, 216, 8),
-        "idot": (SIGNED, 3, 224, 14),
-    }
+    LAYOUT = _LNAV
 
     def part(self, payload: bytes) -> int:
         # CNAV has ten words too, but its preamble stands two bits higher.
@@ -75,10 +72,12 @@ class Gps(KeplerMessage):
         return join(words(payload, 10), 24, 6)
 
     def intact(self, payload: bytes) -> bool:
-        return all(
-            parities(word >> 6, PARITY_MASKS) ^ word & 63 in CARRIED_PARITY
-            for word in words(payload, 10)
-        )
+        parity = 0
+        for word in words(payload, 10):
+            parity = word_parity(word >> 6, parity)
+            if parity ^ word & 63 not in (0, 63):  # a word sent inverted comes inverted back, whole
+                return False
+        return True
 
     def unhealthy(self, parts: "Sequence[int]") -> bool:
         return self.read(parts, "health") != 0 or self.read(parts, "accuracy") == 15

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from quakenode.gnss.orbits.kepler import Kepler
 
 HEADER_BYTES = 8  # of an SFRBX payload, before its words
-UNSIGNED, SIGNED, SIGN_MAGNITUDE = 0, 1, 2
 IONOSPHERE = -1  # in place of a part's number
 
 _STAMP_PRIME = 1_073_741_789  # the largest that is a small integer on a board
@@ -26,61 +25,55 @@ class Message:
     SATELLITES = 32
     BITS = 0
     PARTS: "tuple[int, ...]" = ()
-    # The parts that show a new ephemeris or a change of health. While they stay as they were,
-    # the others are not even looked at.
-    WATCHED: "tuple[int, ...]" = ()
-    # name: (sign, then part, position and width of each piece, most significant first).
-    # Position 0 is the first bit sent. "sent" is the time of sending.
-    FIELDS: "dict[str, tuple[int, ...]]" = {}
+    STEADY = -1  # a mask of the bits that stay the same each time a part is repeated
     CYCLE_S = 1024 * WEEK_S  # the message gives the time only within this cycle
+    # A line for each field: its name; u, s or m for unsigned, two's complement or sign and
+    # magnitude; then part:position+width of each piece, the most significant first. Position 0 is
+    # the first bit sent. It stays text because that takes a quarter of the heap of a table.
+    LAYOUT = b""
 
-    def __init__(self) -> None:
-        self._masks = dict.fromkeys(self.WATCHED, 0)
-        for name, field in self.FIELDS.items():
-            for at in range(1, len(field), 3):
-                part, position, width = field[at : at + 3]
-                if part in self._masks and name != "sent":
-                    self._masks[part] |= (1 << width) - 1 << self.BITS - position - width
+    if TYPE_CHECKING:  # what each system supplies
 
-    def part(self, payload: bytes) -> int:
-        """The number of the part in an SFRBX payload, or 0 for anything else. Must be cheap."""
-        raise NotImplementedError
+        def part(self, payload: bytes) -> int:
+            """The number of the part in an SFRBX payload, or 0 for anything else. Cheap."""
 
-    def bits(self, payload: bytes) -> int:
-        raise NotImplementedError
+        def bits(self, payload: bytes) -> int:
+            """That part."""
 
-    def intact(self, payload: bytes) -> bool:
-        """Whether the message's own parity holds."""
-        raise NotImplementedError
+        def intact(self, payload: bytes) -> bool:
+            """Whether the message's own parity holds."""
 
-    def unhealthy(self, parts: "Sequence[int]") -> bool:
-        """Whether the parts that have come forbid the satellite's use."""
-        raise NotImplementedError
+        def unhealthy(self, parts: Sequence[int]) -> bool:
+            """Whether the parts that have come forbid the satellite's use."""
 
-    def matched(self, parts: "Sequence[int]") -> bool:
-        """Whether a full set of parts is of one ephemeris."""
-        raise NotImplementedError
+        def matched(self, parts: Sequence[int]) -> bool:
+            """Whether a full set of parts is of one ephemeris."""
 
-    def decode(self, parts: "Sequence[int]", number: int, leap_s: int) -> "Ephemeris | None":
-        """With toe in any one cycle. None where the content is impossible for that satellite."""
-        raise NotImplementedError
+        def decode(self, parts: Sequence[int], number: int, leap_s: int) -> Ephemeris | None:
+            """With toe in any one cycle. None where the content is impossible."""
 
     def stamp(self, part: int, bits: int) -> int:
-        """A short digest of a watched part, the same each time it is repeated."""
-        return (bits & self._masks[part]) % _STAMP_PRIME
+        """A short digest of a part, by which a repeat is known."""
+        return (bits & self.STEADY) % _STAMP_PRIME
 
     def cut(self, bits: int, position: int, width: int) -> int:
         return bits >> self.BITS - position - width & (1 << width) - 1
 
+    def field(self, name: str) -> "tuple[bytes, list[int]]":
+        """The letter of its sign; and part, position and width of each piece, in one list."""
+        start = self.LAYOUT.index(b"\n" + name.encode() + b" ") + len(name) + 2
+        line = self.LAYOUT[start : self.LAYOUT.index(b"\n", start)]
+        return line[:1], list(map(int, line[2:].replace(b":", b" ").replace(b"+", b" ").split()))
+
     def read(self, parts: "Sequence[int]", name: str) -> int:
-        field = self.FIELDS[name]
+        sign, pieces = self.field(name)
         value = size = 0
-        for at in range(1, len(field), 3):
-            width = field[at + 2]
-            value = value << width | self.cut(parts[field[at]], field[at + 1], width)
+        for at in range(0, len(pieces), 3):
+            width = pieces[at + 2]
+            value = value << width | self.cut(parts[pieces[at]], pieces[at + 1], width)
             size += width
-        if field[0] and value >> size - 1:
-            return value - (1 << size) if field[0] == SIGNED else (1 << size - 1) - value
+        if sign != b"u" and value >> size - 1:
+            return value - (1 << size) if sign == b"s" else (1 << size - 1) - value
         return value
 
 
