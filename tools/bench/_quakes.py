@@ -105,6 +105,15 @@ class Fleet:
             node, "trigger", onset_us + 500_000, onset_us=onset_us, peak_acceleration=0.1
         )
 
+    def summary(self, alert: Message, **fields: Any) -> Message:
+        """Ends the shaking that `alert` began."""
+        usual = {"peak_acceleration": 1, "peak_velocity": 0.1, "peak_displacement": 0.1}
+        usual |= {"confirmed": True, "fused": alert["fused"], "duration": 60}
+        usual |= {"event": alert["event"], "onset_us": alert["onset_us"]}
+        ending = {"offset": [0] * 3, "offset_sigma": [0.01] * 3, "quality": "good", "doubts": []}
+        time_us = alert["onset_us"] + 60_000_000
+        return self.send(alert["node"], "summary", time_us, **usual | ending | fields)
+
     def shake(self, random: Random, quake: Quake, reach_km: float = 400) -> list[Message]:
         """A trigger on P, 0.2 s off, from each node within reach; earliest first."""
         picks = {

@@ -21,7 +21,7 @@ _PEAK_OVER_RMS = 4
 
 def by_node(onsets: Table) -> Table:
     """One record for each node. If it triggered twice: the first onset, and the larger peaks."""
-    onsets = onsets[np.lexsort((onsets["onset_us"], onsets["node"]))]
+    onsets = onsets.take(np.lexsort((onsets["onset_us"], onsets["node"])))
     starts = np.flatnonzero(np.diff(onsets["node"], prepend=-1))
     if len(starts) == len(onsets):
         return onsets
@@ -41,7 +41,7 @@ def magnitudes(records: Table, noise_m_s: geodesy.Array, solution: Solution) -> 
     elapsed_s = (records["reported_us"] - hypocentre.time_us) / 1e6
     ripe = (elapsed_s > distances / hypocentre.s_speed) | (records["quality"] != b"")
     usable = ripe & records["confirmed"] & (records["quality"] != b"bad")
-    records, distances = records[usable], distances[usable]
+    records, distances = records.compress(usable), distances[usable]
     velocity_noise = np.maximum(VELOCITY_NOISE_M_S, _PEAK_OVER_RMS * noise_m_s[usable])
     estimates = (
         magnitude("pgd", records["peak_displacement"], distances, DISPLACEMENT_NOISE_M),

@@ -1,7 +1,6 @@
 """Finds onsets that chance cannot explain: neighbours that shook as one wave would shake them."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,17 +16,10 @@ _LEAST_KNOCKS_PER_S = 1 / 86_400  # of each node, assumed even when none has bee
 
 
 class Coincidence:
-    def __init__(
-        self,
-        settings: NetworkSettings,
-        roster: Roster,
-        detections: Detections,
-        is_free: Callable[[int], bool],
-    ) -> None:
+    def __init__(self, settings: NetworkSettings, roster: Roster, detections: Detections) -> None:
         self._settings = settings
         self._roster = roster
         self._detections = detections
-        self._is_free = is_free
         self._slowest_m_s = 0.85 * settings.p_speed_m_s / settings.speed_ratio
 
     def around(self, row: int) -> list[int]:
@@ -44,20 +36,18 @@ class Coincidence:
     def partners(self, row: int) -> list[int]:
         """Free onsets of the nearest nodes, nearest first, that one wave could link to this."""
         table, partners = self._detections.table, []
-        onsets_us, ecef = table["onset_us"], table["ecef"]
-        for node in self._roster.nearest(table["node"][row]).tolist():
+        onsets_us, ecef, free = table["onset_us"], table["ecef"], table["free"]
+        farthest_m = self._settings.max_distance_m
+        for node in self._roster.nearest(table["node"][row]):
             for other in self._detections.rows_of[node]:
-                apart_s = abs(onsets_us[other] - onsets_us[row]) / 1e6
-                if apart_s < 300 and self._is_free(other):
-                    distance = math.dist(ecef[other], ecef[row])
-                    if distance < self._settings.max_distance_m and apart_s <= self._lag_s(
-                        distance
-                    ):
+                if free[other] and (apart_s := abs(onsets_us[other] - onsets_us[row]) / 1e6) < 300:
+                    distance = math.dist(ecef[other].tolist(), ecef[row].tolist())
+                    if distance < farthest_m and apart_s <= distance / self._slowest_m_s + _SLACK_S:
                         partners.append(other)
                         break
         return partners
 
-    def _lag_s(self, distance_m: "float | geodesy.Array") -> "float | geodesy.Array":
+    def _lag_s(self, distance_m: geodesy.Array) -> geodesy.Array:
         return distance_m / self._slowest_m_s + _SLACK_S
 
     def _cluster(self, centre: int) -> list[int]:
@@ -78,7 +68,7 @@ class Coincidence:
     def _beats_chance(self, onsets: Table) -> bool:
         """Whether, out to some radius, half the nodes shook, and knocks would seldom do that."""
         centre, partners = onsets[0], onsets[1:]
-        nearest = self._roster.nearest(centre["node"])
+        nearest = np.array(self._roster.nearest(centre["node"]))
         shook = np.isin(nearest, partners["node"])
         gnss = bool(onsets["coarse"].mean() > 0.5)
         asked = shook | self._roster.listening(nearest, centre["onset_us"], gnss)
@@ -96,11 +86,10 @@ class Coincidence:
         """Of each node, from the onsets before these that belong to no earthquake."""
         table = self._detections.table
         ages_s = (before_us - table["onset_us"]) / 1e6
-        recent = np.flatnonzero((ages_s > 0) & (ages_s < 1000))
-        recent = recent[[self._is_free(row) for row in recent.tolist()]] if len(recent) else recent
+        recent = np.flatnonzero(table["free"] & (ages_s > 0) & (ages_s < 1000))
         rate = _LEAST_KNOCKS_PER_S
         for window_s in (3, 10, 100, 1000):
-            nodes = len(np.unique(table["node"][recent[ages_s[recent] < window_s]]))
+            nodes = np.count_nonzero(np.bincount(table["node"][recent[ages_s[recent] < window_s]]))
             surely = nodes - 2 * math.sqrt(nodes)  # one knock just before is no measure of a rate
             rate = max(rate, surely / (window_s * len(self._roster)))
         return rate

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from quakenode_host.network.geodesy import Array
 from quakenode_host.network.locator import ONSET, Table
 
 PEAKS = ("peak_acceleration", "peak_velocity", "peak_displacement")
 _DETECTION = [
     *ONSET,
+    ("free", "?"),  # its place is known, and it belongs to no earthquake
     ("node", "i8"),
     ("boot", "i8"),
     ("event", "i8"),
@@ -23,6 +25,7 @@ _DETECTION = [
     ("quality", "S8"),  # empty until the summary
 ]
 _CAPACITY = 1 << 16  # then the oldest is forgotten
+_ROWS_OF_NODE = 64  # so that a chattering node does not slow its neighbours' packets
 _SAME_SHAKING_US = 120_000_000  # event numbers wrap, and every replay begins them anew
 
 
@@ -32,11 +35,15 @@ class Detections:
     def __init__(self) -> None:
         self._table = np.zeros(_CAPACITY, dtype=_DETECTION)
         self._count = 0
-        self.rows_of: dict[int, list[int]] = defaultdict(list)  # by node
+        self.rows_of: dict[int, list[int]] = defaultdict(list)  # each node's latest
 
     @property
     def table(self) -> Table:
         return self._table[: self._count]
+
+    @property
+    def next_row(self) -> int:
+        return self._count % _CAPACITY
 
     def find(self, message: dict[str, Any]) -> int | None:
         for row in reversed(self.rows_of[message["node"]]):
@@ -47,9 +54,9 @@ class Detections:
         return None
 
     def open(self, message: dict[str, Any]) -> int:
-        row = self._count % _CAPACITY
-        if self._count >= _CAPACITY:
-            self.rows_of[self._table["node"][row]].remove(row)
+        row = self.next_row
+        if row in (rows := self.rows_of[self._table["node"][row]]):
+            rows.remove(row)
         self._count += 1
         self._table[row] = np.zeros((), dtype=_DETECTION)
         record = self._table[row]
@@ -58,8 +65,16 @@ class Detections:
         for name in (*PEAKS, "offset", "offset_sigma"):
             record[name] = np.nan
         record["coarse"] = True
-        self.rows_of[message["node"]].append(row)
+        rows = self.rows_of[message["node"]]
+        rows[:] = [*rows[1 - _ROWS_OF_NODE :], row]
         return row
+
+    def place(self, node: int, ecef: Array) -> list[int]:
+        """Give a position to the node's detections that have none, and return their rows."""
+        latest = np.array(self.rows_of[node], dtype=int)
+        rows = latest[~self._table["ecef"][latest].any(axis=1)].tolist()
+        self._table["ecef"][rows], self._table["free"][rows] = ecef, True
+        return rows
 
     def update(self, row: int, message: dict[str, Any]) -> bool:
         """Whether the message told anything new."""

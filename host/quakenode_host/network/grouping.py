@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from quakenode_host.network import geodesy
+from quakenode_host.network import geodesy, sources
 from quakenode_host.network.coincidence import Coincidence
 from quakenode_host.network.detections import Detections
 from quakenode_host.network.geodesy import Array
@@ -20,7 +20,8 @@ from quakenode_host.network.settings import NetworkSettings
 MOST_PICKS = 200  # more would slow a location without improving it
 _MOST_GROUPS = 200
 _OVERLAP_US = 400_000_000  # an onset further than this from an origin time has no part in it
-_REGROWTH = 0.2  # a group is located afresh when it has changed by this share
+_REGROWTH = 0.25  # a group is judged afresh when this share of it has changed,
+_SMALL_GROUP = 24  # and at each change while it is this small and poorly located
 
 
 @dataclass(eq=False)
@@ -41,29 +42,43 @@ class Grouping:
         self._roster = roster
         self._detections = detections
         self._owners: dict[int, Group] = {}
-        self._coincidence = Coincidence(settings, roster, detections, self._is_free)
+        self._coincidence = Coincidence(settings, roster, detections)
 
     def onsets(self, group: Group) -> Table:
-        return self._detections.table[sorted(group.rows)]
+        return self._detections.table.take(sorted(group.rows))
 
     def consider(self, row: int, moved: bool) -> None:
         """A detection is new or has changed; `moved` if its onset has."""
         if group := self._owners.get(row):
             self.touched[group] = None
             group.changes += moved
-        elif self._is_free(row) and not self._join(row):
-            self._start(self._coincidence.around(row))
-        for group in list(self.touched):
-            if not group.withdrawn and group.changes >= max(1, _REGROWTH * len(group.rows)):
-                self._regroup(group)
+        elif self._is_free(row):
+            if self._join(row):
+                for waiting in self._coincidence.partners(row):
+                    self._join(waiting)
+            else:
+                self._start(self._coincidence.around(row))
+        self._regroup_changed()
 
     def forget(self, row: int) -> None:
         """The row is wanted for a new detection, so its earthquake is long past."""
         if group := self._owners.get(row):
             self._close(group)
 
+    def _regroup_changed(self) -> None:
+        """Each group at most once, which bounds a packet's work; the rest waits for the next."""
+        for group in list(self.groups):
+            shaky = len(group.rows) <= _SMALL_GROUP and sources.is_unsure(group.solution)
+            if not group.withdrawn and group.changes > (
+                0 if shaky else _REGROWTH * len(group.rows)
+            ):
+                self._regroup(group)
+        for group in list(self.groups):
+            if len(group.rows) < self._settings.min_stations:
+                self._withdraw(group)
+
     def _is_free(self, row: int) -> bool:
-        return row not in self._owners and bool(self._detections.table["ecef"][row].any())
+        return bool(self._detections.table["free"][row])
 
     def _near_in_time(self, time_us: int) -> list[Group]:
         return [
@@ -73,16 +88,7 @@ class Grouping:
         ]
 
     def _misfits_s(self, group: Group, onsets: Table) -> Array:
-        """How far each onset is from P, or a little more from S; infinite outside the shaking."""
-        elapsed, p_due, s_due = group.solution.travel_s(onsets)
-        hypocentre = group.solution.hypocentre
-        slack = 2 + min(3, hypocentre.ellipse.semi_major / hypocentre.p_speed)
-        # Far away P outruns a straight ray; and GNSS may notice only the surface waves.
-        latest = np.where(onsets["coarse"], 1.5 * s_due + 10, 1.25 * s_due + 2)
-        during = (elapsed > 0.85 * p_due - slack) & (elapsed < latest + slack)
-        during &= p_due * hypocentre.p_speed < self._settings.max_distance_m + hypocentre.depth
-        misfits = np.minimum(np.abs(elapsed - p_due), np.abs(elapsed - s_due) + 1)
-        return np.where(during, misfits, np.inf)
+        return sources.misfits_s(group.solution, onsets, self._settings)
 
     def _join(self, row: int) -> bool:
         """Give an onset to the group that it fits best, among those that have reached it."""
@@ -98,7 +104,7 @@ class Grouping:
 
     def _borders(self, group: Group, node: int) -> bool:
         rows_of = self._detections.rows_of
-        nearest = self._roster.nearest(node).tolist()
+        nearest = self._roster.nearest(node)
         shook = sum(not group.rows.isdisjoint(rows_of[other]) for other in nearest)
         return shook >= 2
 
@@ -108,6 +114,7 @@ class Grouping:
                 self._release(former, [row])
             self._owners[row] = group
         group.rows.update(rows)
+        self._detections.table["free"][rows] = False
         group.changes += len(rows)
         self.touched[group] = None
 
@@ -115,6 +122,7 @@ class Grouping:
         for row in rows:
             del self._owners[row]
         group.rows.difference_update(rows)
+        self._detections.table["free"][rows] = True
         group.changes += len(rows)
         self.touched[group] = None
 
@@ -129,12 +137,21 @@ class Grouping:
                 self._take(rival, rows)
                 self._spread(rival)
                 return
-        solution = solve(cluster, self._settings)
+        for rival in rivals:
+            # One that is poorly located so far may yet move to explain the cluster.
+            possible = sources.is_unsure(rival.solution) or sources.was_shaking(
+                rival.solution, cluster, self._settings
+            )
+            if possible and sources.may_be_one(cluster, self.onsets(rival), self._settings):
+                return  # the onsets stay free until more packets decide
+        self._found(rows)
+
+    def _found(self, rows: list[int]) -> None:
+        onsets = self._detections.table[rows]
+        solution = solve(thinned(onsets, MOST_PICKS), self._settings)
         if solution.hypocentre.picks_used < self._settings.min_stations:
             return
-        if any(self._may_be_part(cluster, solution, rival) for rival in rivals):
-            return  # the onsets stay free until more packets decide
-        first = cluster[cluster["onset_us"].argmin()]
+        first = onsets[onsets["onset_us"].argmin()]
         group = Group(int(first["onset_us"]), int(first["node"]), solution)
         self.groups.append(group)
         self._take(group, rows)
@@ -145,9 +162,9 @@ class Grouping:
 
     def _is_part(self, onsets: Table, group: Group) -> bool:
         """Whether the group's waves were due then, and shook most nodes on their way there."""
-        first = onsets[np.argsort(onsets["onset_us"], kind="stable")[:12]]
-        if np.isfinite(self._misfits_s(group, first)).mean() < 0.75:
+        if not sources.was_shaking(group.solution, onsets, self._settings):
             return False
+        first = sources.earliest(onsets)
         epicentre = group.solution.epicentre_ecef
         nearer = self._roster.within(epicentre, geodesy.chords_m(first["ecef"], epicentre).min())
         shook = np.isin(nearer, np.append(self.onsets(group)["node"], onsets["node"]))
@@ -155,43 +172,36 @@ class Grouping:
         asked = shook | self._roster.listening(nearer, first["onset_us"][0], gnss)
         return bool(shook.sum() >= 0.5 * asked.sum())
 
-    def _may_be_part(self, cluster: Table, own: Solution, group: Group) -> bool:
-        """Whether one source explains the cluster and the group nearly as well as two do."""
-        others = thinned(self.onsets(group), 2 * len(cluster))
-        joint = solve(np.concatenate([others, cluster]), self._settings)
-        apart = own.log_evidence + solve(others, self._settings).log_evidence
-        fitted = sum(phase is not None for phase in joint.phases(cluster)[0])
-        return fitted > 0.5 * len(cluster) and joint.log_evidence > apart - 3
-
     def _spread(self, group: Group) -> None:
         """Take in the free onsets that were waiting for the group to reach them."""
         table = self._detections.table
-        near = np.flatnonzero(np.abs(table["onset_us"] - group.first_onset_us) < _OVERLAP_US)
+        ages_us = np.abs(table["onset_us"] - group.first_onset_us)
+        near = np.flatnonzero(table["free"] & (ages_us < _OVERLAP_US))
         near = near[np.isfinite(self._misfits_s(group, table[near]))]
-        near = near[np.argsort(table["onset_us"][near], kind="stable")]
-        for row in near.tolist():
-            if self._is_free(row):
-                self._join(row)
+        for row in near[np.argsort(table["onset_us"][near], kind="stable")].tolist():
+            self._join(row)
 
     def _regroup(self, group: Group) -> None:
         if len(set(self.onsets(group)["node"])) < self._settings.min_stations:
             self._withdraw(group)
             return
+        second = sources.second_source(self.onsets(group), self._settings)
+        parted = [] if second is None else np.array(sorted(group.rows))[second].tolist()
+        self._release(group, parted)
         group.solution = solve(thinned(self.onsets(group), MOST_PICKS), self._settings)
         group.changes = 0
+        if parted:
+            self._found(parted)
         rows = np.array(sorted(group.rows))
         strays = rows[np.isinf(self._misfits_s(group, self.onsets(group)))].tolist()
         self._release(group, strays)
+        self._spread(group)
+        unclaimed = [row for row in strays if self._is_free(row) and not self._join(row)]
+        clusters = map(self._coincidence.around, unclaimed)
+        self._start(next(filter(None, clusters), []))
         for rival in self._near_in_time(group.solution.hypocentre.time_us):
             if rival is not group and not group.withdrawn:
                 self._settle(group, rival)
-        if not group.withdrawn:
-            self._spread(group)
-        for row in strays:
-            if self._is_free(row) and not self._join(row):
-                self._start(self._coincidence.around(row))
-        if not group.withdrawn and len(group.rows) < self._settings.min_stations:
-            self._withdraw(group)
 
     def _settle(self, one: Group, other: Group) -> None:
         """Merge two groups that are one earthquake; otherwise each gets what it fits better."""

@@ -64,12 +64,12 @@ class _World:
 
     def place(self, node: int, position: Position) -> None:
         self._roster.place(node, position, fixed=True)
-        self._locate_waiting(node)
+        self._place_detections(node)
 
     def add(self, message: dict[str, Any]) -> None:
         if message["kind"] == "heartbeat":
             self._roster.add_heartbeat(message)
-            self._locate_waiting(message["node"])
+            self._place_detections(message["node"])
         elif "onset_us" in message and message["dated"]:
             self._add_alert(message)
 
@@ -89,20 +89,19 @@ class _World:
     def _add_alert(self, message: dict[str, Any]) -> None:
         row = self._detections.find(message)
         if row is None:
+            self._grouping.forget(self._detections.next_row)
             row = self._detections.open(message)
-            self._grouping.forget(row)
-            self._detections.table["ecef"][row] = self._roster.nodes["ecef"][message["node"]]
-        onset_us = self._detections.table["onset_us"][row]
+        record = self._detections.table[row]
+        onset_us = record["onset_us"]
         if self._detections.update(row, message):
-            self._grouping.consider(row, bool(onset_us != self._detections.table["onset_us"][row]))
+            self._grouping.consider(row, moved=bool(onset_us != record["onset_us"]))
+            self._place_detections(message["node"])
 
-    def _locate_waiting(self, node: int) -> None:
-        """Alerts that came before their node's position."""
-        places = self._detections.table["ecef"]
-        for row in self._detections.rows_of[node]:
-            if self._roster.nodes["known"][node] and not places[row].any():
-                places[row] = self._roster.nodes["ecef"][node]
-                self._grouping.consider(row, True)
+    def _place_detections(self, node: int) -> None:
+        """A detection counts once its node's position is known, which may be after the alert."""
+        if self._roster.nodes["known"][node]:
+            for row in self._detections.place(node, self._roster.nodes["ecef"][node]):
+                self._grouping.consider(row, moved=True)
 
     def _describe(self, group: Group) -> Event:
         onsets = self._grouping.onsets(group)
@@ -110,7 +109,7 @@ class _World:
         if group.changes:
             solution = solution.refined(thinned(onsets, MOST_PICKS))
         records = bulletin.by_node(onsets)
-        nodes = self._roster.nodes[records["node"]]
+        nodes = self._roster.nodes.take(records["node"])
         stamp = timescale.iso(group.first_onset_us, 2).replace("-", "").replace(":", "")
         stations = partial(bulletin.stations, records, nodes["position"], solution, self._settings)
         return Event(

@@ -1,5 +1,6 @@
 """Where the nodes are and which of them are listening, so that silence can count as evidence."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class Roster:
         self.nodes = np.zeros(1 << 16, dtype=_NODE)  # by node id
         self._ids: list[int] = []
         self._placed: tuple[NDArray[np.int_], geodesy.Array] | None = None
-        self._nearest: dict[int, NDArray[np.int_]] = {}
+        self._nearest: dict[int, list[int]] = {}
 
     def __len__(self) -> int:
         return len(self._ids)
@@ -68,7 +69,7 @@ class Roster:
         ids, ecef = self._positions()
         return ids[geodesy.chords_m(ecef, point) <= radius_m]
 
-    def nearest(self, node: int) -> NDArray[np.int_]:
+    def nearest(self, node: int) -> list[int]:
         """The nodes around this one, nearest first, and one to a site."""
         if node not in self._nearest:
             ids, ecef = self._positions()
@@ -76,16 +77,18 @@ class Roster:
             around = np.flatnonzero(distances > _SAME_SITE_M)
             if len(around) > _CANDIDATES:
                 around = around[np.argpartition(distances[around], _CANDIDATES)[:_CANDIDATES]]
-            around = around[np.lexsort((ids[around], distances[around]))]
-            chosen: list[int] = []
-            while len(around) and len(chosen) < self._neighbours:
-                chosen.append(ids[around[0]])
-                around = around[geodesy.chords_m(ecef[around], ecef[around[0]]) > _SAME_SITE_M]
-            self._nearest[node] = np.array(chosen, dtype=int)
+            sites: dict[int, list[float]] = {}
+            for index in around[np.lexsort((ids[around], distances[around]))]:
+                place = ecef[index].tolist()
+                if all(math.dist(place, site) > _SAME_SITE_M for site in sites.values()):
+                    sites[int(ids[index])] = place
+                if len(sites) == self._neighbours:
+                    break
+            self._nearest[node] = list(sites)
         return self._nearest[node]
 
     def _positions(self) -> tuple[NDArray[np.int_], geodesy.Array]:
         if self._placed is None:
             ids = np.array(self._ids, dtype=int)
-            self._placed = ids, self.nodes["ecef"][ids]
+            self._placed = ids, np.asfortranarray(self.nodes["ecef"][ids])  # thrice as quick
         return self._placed
