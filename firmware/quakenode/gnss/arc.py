@@ -21,8 +21,7 @@ if TYPE_CHECKING:
     View = tuple[Site, float, Sequence[int] | None]
     Knot = tuple[int, Sequence[float]]
 
-_SPACING_BITS = 35
-_SPACING_NS = 1 << _SPACING_BITS
+_SPACING_NS = 1 << 35
 _SPACING_S = _SPACING_NS / 1e9
 
 
@@ -54,10 +53,10 @@ class Arc:
     def range_um(self, sent_ns: int) -> int:
         """Range and troposphere, less the satellite's clock."""
         since_ns = sent_ns - self.start_ns
+        coarse = since_ns >> 10  # the last microsecond comes apart, to keep the products short
         constant, linear, square, cube = self._cubic
-        value = square + (cube * since_ns >> _SPACING_BITS)
-        value = linear + (value * since_ns >> _SPACING_BITS)
-        return constant + (value * since_ns >> _SPACING_BITS)
+        slope = linear + ((square + (cube * coarse >> 25)) * coarse >> 25)
+        return constant + (slope * coarse >> 25) + (slope * (since_ns & 1023) >> 35)
 
     def sight(self, sent_ns: int) -> "tuple[float, float, float]":
         """East, north and up of the unit vector to the satellite."""

@@ -29,34 +29,29 @@ SECOND_BAND_KHZ = {
 
 _HALF_CYCLE_FLAGS = HALF_CYCLE_RESOLVED | HALF_CYCLE_SUBTRACTED
 _LOCK_SLACK_MS = 50
-_UM_TIMES_500_HZ = LIGHT_M_S * 2000  # every carrier is a small-integer multiple of 500 Hz
+_WAVELENGTH_BITS = 14  # of a µm: the 300 km of a clock reset then err by 0.1 mm
 
 
 class Carrier:
     def __init__(self) -> None:
-        self._half_khz = 0
+        self.ionosphere_ratio = 1.0  # this carrier's ionospheric delay over that of L1
+        self._wavelength = self._tuning = self._lock_ms = 0
         self._phase: int | None = None
-        self._lock_ms = self._flags = 0
-
-    def ionosphere_ratio(self) -> float:
-        """This carrier's ionospheric delay over that of L1."""
-        return (2 * _L1 / self._half_khz) ** 2
 
     def step_um(self, signal: "Signal", band_khz: int, elapsed_ms: int) -> "int | None":
         """The growth of the phase since the last epoch. None where it may have slipped."""
-        half_khz = 2 * band_khz
-        if signal.satellite >> 8 == GLONASS:
-            half_khz += (
-                half_khz // 2848 * signal.channel
-            )  # on both bands, channels are 1/2848 apart
+        before, self._phase = self._phase, signal.phase
+        lock_before_ms, self._lock_ms = self._lock_ms, signal.lock_ms
         # A change in the half-cycle flags can step the phase by 95 mm with the lock unbroken.
-        flags = signal.id << 8 | signal.status & _HALF_CYCLE_FLAGS
-        locked = signal.lock_ms >= max(self._lock_ms, elapsed_ms - _LOCK_SLACK_MS, 1)
-        before = (
-            self._phase if locked and (flags, half_khz) == (self._flags, self._half_khz) else None
-        )
-        self._phase, self._lock_ms = signal.phase, signal.lock_ms
-        self._flags, self._half_khz = flags, half_khz
-        if before is None or signal.phase is None:
+        tuning = (signal.id << 8 | signal.channel + 7) << 8 | signal.status & _HALF_CYCLE_FLAGS | 1
+        if tuning != self._tuning:
+            self._tuning, hertz = tuning, 1000 * band_khz
+            if signal.satellite >> 8 == GLONASS:
+                hertz += hertz // 2848 * signal.channel  # on both bands, channels are 1/2848 apart
+            self._wavelength = (LIGHT_M_S * 1_000_000 << _WAVELENGTH_BITS - 2) // (hertz >> 2)
+            self.ionosphere_ratio = (_L1 / (hertz // 1000)) ** 2
             return None
-        return (signal.phase - before) * _UM_TIMES_500_HZ // half_khz >> FRACTION_BITS
+        least_lock_ms = max(lock_before_ms, elapsed_ms - _LOCK_SLACK_MS, 1)
+        if before is None or signal.phase is None or signal.lock_ms < least_lock_ms:
+            return None
+        return (signal.phase - before) * self._wavelength >> FRACTION_BITS + _WAVELENGTH_BITS

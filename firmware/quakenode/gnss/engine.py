@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
 
-LONGEST_INTERVAL_US = 30_000_000  # a longer gap is not bridged
+LONGEST_INTERVAL_US = 31_000_000  # a longer gap is not bridged
 _SHORTEST_INTERVAL_US = 10_000
 _LIGHT_UM_US = 299_792_458
 _FIRST_FIX_SATELLITES = 8
@@ -189,16 +189,16 @@ class Engine:
         return self._position
 
     def _check_position(self, position: Position, modelled: "Modelled", at_rest: bool) -> None:
-        """Fixes come each second while the position is young or in doubt, then every five."""
+        """Fixes come each second while the position is young or in doubt, then every ten."""
         now_us = self._tag_us
         if self._last and abs(now_us - self._last.time_us) > _OUTAGE_US:
             self._outage_us = now_us  # it may have been carried away unseen
         after_outage = now_us - self._outage_us < _OUTAGE_US
         urgent = position.fixes < 15 or position.dissent > 0 or after_outage
-        if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 4_900_000):
+        if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 9_900_000):
             return
         self._fix_us = now_us
-        position.add_fix(modelled, 1 if urgent else 5, at_rest, after_outage)
+        position.add_fix(modelled, 1 if urgent else 10, at_rest, after_outage)
         if (
             position.lost
             or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M

@@ -7,7 +7,7 @@ from quakenode.gnss.atmosphere import zenith_troposphere_m
 from quakenode.gnss.carrier import FIRST_BAND_KHZ, GLONASS, SECOND_BAND_KHZ
 from quakenode.gnss.track import Track
 from quakenode.settings.gnss import SYSTEM_IDS
-from quakenode.ubx.rawx import FRACTION_BITS
+from quakenode.ubx.rawx import FRACTION_BITS, Signal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # A pseudorange holds the receiver's clock error, which can reach tens of ms.
 _SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
-_FORGET_US = 30_000_000
+_FORGET_US = 31_000_000
 _IDLE_US = 60_000_000
 _NEW_ARCS_PER_S = 5  # bounds the work of any one epoch
 _MOST_TRACKS = 72
@@ -42,9 +42,10 @@ class Sky:
         now_us, bands = epoch.time_us, self._settings.bands
         elapsed_ms = (now_us - previous_us) // 1000
         seconds = epoch.find(SECOND_BAND_KHZ) if bands != "l1" else {}
-        measured = []
+        measured, signal = [], Signal()
         for satellite, index in sorted(epoch.find(self._first_band).items()):
-            signal, track = epoch.signal(index), self.tracks.get(satellite)
+            signal.read(epoch.payload, index)
+            track = self.tracks.get(satellite)
             if signal.code is None or not _SHORTEST_CODE < signal.code < _LONGEST_CODE:
                 continue
             if satellite & 0xFF > 63 or (satellite >> 8 == GLONASS and signal.channel > 6):
@@ -55,7 +56,9 @@ class Sky:
                 track = self.tracks[satellite] = Track(satellite)
             track.measure(signal, signal.code, epoch.time_ns, elapsed_ms)
             if bands != "l1":
-                second = epoch.signal(seconds[satellite]) if satellite in seconds else None
+                second = (
+                    signal.read(epoch.payload, seconds[satellite]) if satellite in seconds else None
+                )
                 track.combine(second, elapsed_ms, bands == "ionosphere-free")
             if track.seen_us != previous_us:
                 track.step_um = None
@@ -102,7 +105,9 @@ class Sky:
         self._review_us, now_s = now_us, now_us // 1_000_000
         wanting = []
         for track in measured:
-            if track.arc or not 0 < track.idle_until_us - now_us <= _IDLE_US:
+            # An ephemeris lasts for hours: those in use take turns to be looked up.
+            resting = (now_s + track.satellite) % 7 if track.arc else 0
+            if not (resting or 0 < track.idle_until_us - now_us <= _IDLE_US):
                 ephemeris = self._navigation.ephemeris(track.satellite, now_s)
                 if ephemeris is None:
                     track.follow(None)

@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from quakenode.gnss.arc import Arc
     from quakenode.ubx.rawx import Signal
 
-_CODE_PER_SECOND = LIGHT_M_S << FRACTION_BITS
-
 
 class Track:
     """After `measure` and `reduce`, for the current epoch:
@@ -39,10 +37,10 @@ class Track:
         """Take the first band's signal."""
         band_khz = FIRST_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
         self.step_um = self._first.step_um(signal, band_khz, elapsed_ms)
-        self.ionosphere_share = self._first.ionosphere_ratio()
+        self.ionosphere_share = self._first.ionosphere_ratio
         self.cno, self.phase_sigma = signal.cno, signal.phase_sigma
-        self.code_um = code * 1_000_000 >> FRACTION_BITS
-        sent_ns = tag_ns - code * 1_000_000_000 // _CODE_PER_SECOND
+        self.code_um = code * 15_625 >> FRACTION_BITS - 6
+        sent_ns = tag_ns - self.code_um * 1000 // LIGHT_M_S
         self.sent_ns, self._sent_step_ns = sent_ns, sent_ns - self.sent_ns
 
     def combine(self, signal: "Signal | None", elapsed_ms: int, ionosphere_free: bool) -> None:
@@ -55,7 +53,7 @@ class Track:
         step_um = second.step_um(signal, band_khz, elapsed_ms)
         if step_um is None or self.step_um is None:
             return
-        spread = second.ionosphere_ratio() - self.ionosphere_share
+        spread = second.ionosphere_ratio - self.ionosphere_share
         share = -self.ionosphere_share / spread if ionosphere_free else 0.5
         self.step_um += int(share * (step_um - self.step_um))
         self.ionosphere_share += share * spread

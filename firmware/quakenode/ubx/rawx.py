@@ -21,25 +21,25 @@ HALF_CYCLE_SUBTRACTED = 8
 
 _WEEK_NS = 604_800_000_000_000
 _FIRST_WEEK, _LAST_WEEK = 1024, 6000  # 1999 to 2095
-_SIGNIFICAND = (1 << 52) - 1
-_LEADING_ONE = 1 << 52
 _INVALID_SIGMA = 15
 
 
 def fixed_from_double(data: bytes, at: int, fraction_bits: int) -> "int | None":
     """The little-endian double at `at`, times 2**fraction_bits. None if not finite, or huge."""
-    bits, top = unpack_from("<Q", data, at)[0], data[at + 7]
-    shift = 1075 - fraction_bits - ((top & 0x7F) << 4 | data[at + 6] >> 4)
+    low, middle, top = unpack_from("<IHH", data, at)
+    shift = 1075 - fraction_bits - (top >> 4 & 0x7FF)
     if shift < 0:
         return None
-    value = (bits & _SIGNIFICAND | _LEADING_ONE) >> shift
-    return -value if top & 0x80 else value
+    value = (((top & 15 | 16) << 16 | middle) << 32 | low) >> shift
+    return -value if top & 0x8000 else value
 
 
 class Signal:
     """One signal of one satellite. `code` and `phase` are None where they are not valid."""
 
-    def __init__(self, payload: bytes, at: int) -> None:
+    def read(self, payload: bytes, index: int) -> "Signal":
+        """Become that signal of a RAWX payload. Using one object again spares a board's heap."""
+        at = HEADER_BYTES + SIGNAL_BYTES * index
         system, number, self.id, channel, self.lock_ms, self.cno, _, sigma, _, status = unpack_from(
             "<BBBBHBBBBB", payload, at + 20
         )
@@ -52,6 +52,7 @@ class Signal:
             self.code = fixed_from_double(payload, at, FRACTION_BITS)
         if status & PHASE_VALID and self.phase_sigma != _INVALID_SIGMA:
             self.phase = fixed_from_double(payload, at + 8, FRACTION_BITS)
+        return self
 
 
 class Epoch:
@@ -73,18 +74,14 @@ class Epoch:
         self.time_us = (self.time_ns + 500) // 1000
         self.leap_known = bool(status & 1)
         self.clock_reset = bool(status & 2)
-        self._payload = payload
-
-    def signal(self, index: int) -> Signal:
-        """One of `count`."""
-        return Signal(self._payload, HEADER_BYTES + SIGNAL_BYTES * index)
+        self.payload = payload
 
     def signals(self) -> "list[Signal]":
-        return [self.signal(index) for index in range(self.count)]
+        return [Signal().read(self.payload, index) for index in range(self.count)]
 
     def find(self, wanted: "Container[int]") -> "dict[int, int]":
         """For each satellite, the index of its wanted signal (gnssId << 8 | sigId) of lowest id."""
-        payload, found = self._payload, {}
+        payload, found = self.payload, {}
         lowest: dict[int, int] = {}
         for index in range(self.count):
             at = HEADER_BYTES + SIGNAL_BYTES * index + 20

@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import io
 import re
 import sys
 from collections.abc import Sequence
@@ -58,6 +59,8 @@ def _explain(error: OSError) -> str:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a narrow code page has no "²"
     words = _attach_negative_lists(sys.argv[1:] if argv is None else argv)
     arguments = _parser(words[0] if words else None).parse_args(words)
     try:
