@@ -5,11 +5,12 @@ in SI units. Times are integer microseconds of GPS time, or since boot where `da
 """
 
 from quakenode.faults import CAUSES
+from quakenode.link import fields
 from quakenode.link.auth import TAG_BYTES, Signer
-from quakenode.link.fields import Flags, Magnitude, Number, Vector, Word
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 FORMAT_VERSION = 1
@@ -37,62 +38,32 @@ PARTS = ("position", "surveyed", "velocity", "accelerometer", "time-pulse", "rad
 
 _CONFIRMED, _FUSED = 0x04, 0x08  # the flag byte; its two lowest bits are the origin
 
-_HEADER = (
-    ("node", Number(2)),
-    ("boot", Number(2)),
-    ("sequence", Number(3)),
-    ("time_ticks", Number(5)),
-)
-_EVENT = ("event", Number(1))
+# Each field: its name, its form (see `fields`; `x3` for east, north and up) and any step.
+# As text the layouts take a fifth of the heap that objects would.
+_HEADER = "node u2, boot u2, sequence u3, time_ticks u5, "
 _PEAKS = (
-    _EVENT,
-    ("onset_age_ticks", Number(3)),
-    ("peak_acceleration", Number(2, 0.001)),
-    ("peak_velocity", Number(2, 0.0001)),
-    ("peak_displacement", Number(2, 0.001)),
+    "event u1, onset_age_ticks u3, peak_acceleration u2 1e-3, peak_velocity u2 1e-4, "
+    "peak_displacement u2 1e-3"
 )
-_BODIES: "dict[str, Any]" = {
-    "trigger": (_EVENT, ("onset_age_ticks", Number(2)), ("peak_acceleration", Magnitude(0.001))),
-    "confirmed": (_EVENT, ("onset_age_ticks", Number(2)), ("peak_velocity", Magnitude(0.0001))),
+_BODIES = {
+    "trigger": "event u1, onset_age_ticks u2, peak_acceleration m1 1e-3",
+    "confirmed": "event u1, onset_age_ticks u2, peak_velocity m1 1e-4",
     "update": _PEAKS,
     "summary": _PEAKS
-    + (
-        ("duration", Number(2, 0.1)),
-        ("offset", Vector(Number(3, 0.001, signed=True))),
-        ("offset_sigma", Vector(Magnitude(0.001))),
-        ("quality", Word(QUALITIES)),
-        ("doubts", Flags(2, DOUBTS)),
-    ),
+    + ", duration u2 0.1, offset i3x3 1e-3, offset_sigma m1x3 1e-3, quality u1, doubts u2",
     "heartbeat": (
-        ("working", Flags(1, PARTS)),
-        ("latitude_e7", Number(4, signed=True)),
-        ("longitude_e7", Number(4, signed=True)),
-        ("height", Number(2, 0.5, signed=True)),
-        ("satellites", Number(1)),
-        ("noise", Vector(Magnitude(0.00001))),
-        ("minimum_detectable_velocity", Magnitude(0.00001)),
-        ("accelerometer_noise", Magnitude(0.0001)),
-        ("interval", Magnitude(1)),
-        ("damaged_frames", Magnitude()),
-        ("bad_data", Magnitude()),
-        ("gnss_gaps", Magnitude()),
-        ("sensor_faults", Magnitude()),
-        ("receiver_faults", Magnitude()),
-        ("link_faults", Magnitude()),
-        ("exceptions", Magnitude()),
-        ("cause", Word(CAUSES)),
+        "working u1, latitude_e7 i4, longitude_e7 i4, height i2 0.5, satellites u1, "
+        "noise m1x3 1e-5, minimum_detectable_velocity m1 1e-5, accelerometer_noise m1 1e-4, "
+        "interval m1, damaged_frames m1, bad_data m1, gnss_gaps m1, sensor_faults m1, "
+        "receiver_faults m1, link_faults m1, exceptions m1, cause u1"
     ),
-    "velocity": (
-        ("velocity", Vector(Number(3, 0.00001, signed=True))),
-        ("sigma", Vector(Magnitude(0.00001))),
-        ("interval", Number(2, 0.001)),
-        ("satellites", Number(1)),
-        ("moving", Number(1)),
-    ),
+    "velocity": "velocity i3x3 1e-5, sigma m1x3 1e-5, interval u2 1e-3, satellites u1, moving u1",
     # Followed by `samples`: rows of de, dn, du, ve, vn, vu, ae, an, au as 32-bit floats.
-    "waveform": (("time_remainder_us", Number(2)), ("period", Number(3, 1e-8))),
+    "waveform": "time_remainder_us u2, period u3 1e-8",
 }
 WAVEFORM_ROW_BYTES = 36
+_ONE_OF = {"quality": QUALITIES, "cause": CAUSES}  # sent as the word's index
+_SOME_OF = {"doubts": DOUBTS, "working": PARTS}  # sent as a bit for each word
 
 
 class PacketError(ValueError):
@@ -112,14 +83,14 @@ class Sender:
         self._identity = {"node": node_id, "boot": boot, "origin": origin}
         self.sequence = 0
 
-    def pack(self, kind: str, time_us: int, fields: "dict[str, Any]") -> bytes:
-        """A signed packet. `fields` are those of the kind, with `onset_us` for an event's."""
+    def pack(self, kind: str, time_us: int, values: "dict[str, Any]") -> bytes:
+        """A signed packet. `values` are the kind's fields, with `onset_us` for an event's."""
         message = {"kind": kind, "time_us": time_us, "sequence": 0}
         if kind in ALERT_KINDS:
             self.sequence += 1
             message["sequence"] = self.sequence
         message.update(self._identity)
-        message.update(fields)
+        message.update(values)
         body = _encode(message)
         return body + self._signer.tag(body)
 
@@ -135,9 +106,22 @@ def _encode(message: "dict[str, Any]") -> bytes:
     flags = ORIGINS.index(message["origin"])
     flags |= _CONFIRMED if kind == "confirmed" or message.get("confirmed") else 0
     flags |= _FUSED if kind == "trigger" or message.get("fused") else 0
-    parts = [bytes((FORMAT_VERSION << 4 | KINDS.index(kind), flags))]
-    parts += [form.pack(message[name]) for name, form in _HEADER + _BODIES[kind]]
-    return b"".join(parts) + message.get("samples", b"")
+    packet = bytes((FORMAT_VERSION << 4 | KINDS.index(kind), flags))
+    for name, form, step in _layout(kind):
+        value = message[name]
+        if name in _ONE_OF:
+            value = _ONE_OF[name].index(value)
+        elif name in _SOME_OF:
+            value = sum([1 << _SOME_OF[name].index(word) for word in set(value)])
+        for number in value if form[2:] else (value,):
+            packet += fields.pack(form, step, number)
+    return packet + message.get("samples", b"")
+
+
+def _layout(kind: str) -> "Iterator[tuple[str, str, float]]":
+    for field in (_HEADER + _BODIES[kind]).split(", "):
+        words = field.split()
+        yield words[0], words[1], float(words[2]) if words[2:] else 1
 
 
 def kind_of(packet: bytes) -> str:
@@ -150,17 +134,21 @@ def kind_of(packet: bytes) -> str:
 def decode(packet: bytes) -> "dict[str, Any]":
     """The message in a packet. The tag is not checked: `Signer.verifies` does that."""
     kind = kind_of(packet)
-    layout = _HEADER + _BODIES[kind]
-    spare = len(packet) - 2 - TAG_BYTES - sum(form.size for _, form in layout)
-    if spare < 0 or (spare % WAVEFORM_ROW_BYTES if kind == "waveform" else spare):
-        raise PacketError("wrong length for a " + kind + " packet")
+    message: dict[str, Any] = {"kind": kind}
+    at = 2
+    for name, form, step in _layout(kind):
+        size = int(form[1])
+        end = at + size * (3 if form[2:] else 1)
+        if end + TAG_BYTES > len(packet):
+            raise PacketError("packet too short")
+        values = [fields.unpack(form, step, packet[i : i + size]) for i in range(at, end, size)]
+        message[name], at = values if form[2:] else _in_words(name, values[0]), end
+    spare = len(packet) - at - TAG_BYTES
+    if spare % WAVEFORM_ROW_BYTES if kind == "waveform" else spare:
+        raise PacketError("packet too long")
     if packet[1] & 3 >= len(ORIGINS):
         raise PacketError("unknown origin")
-    message: dict[str, Any] = {"kind": kind, "origin": ORIGINS[packet[1] & 3]}
-    at = 2
-    for name, form in layout:
-        message[name] = form.unpack(packet[at : at + form.size])
-        at += form.size
+    message["origin"] = ORIGINS[packet[1] & 3]
     time_us = message.pop("time_ticks") * TICK_US + message.pop("time_remainder_us", 0)
     message["time_us"] = time_us
     message["dated"] = time_us >= DATED_FROM_US
@@ -171,3 +159,12 @@ def decode(packet: bytes) -> "dict[str, Any]":
     if kind == "waveform":
         message["samples"] = packet[at:-TAG_BYTES]
     return message
+
+
+def _in_words(name: str, value: "Any") -> "Any":
+    """A word from a later firmware reads as 'unknown', and its further flags are passed over."""
+    if name in _ONE_OF:
+        return _ONE_OF[name][value] if value < len(_ONE_OF[name]) else "unknown"
+    if name in _SOME_OF:
+        return [word for bit, word in enumerate(_SOME_OF[name]) if value >> bit & 1]
+    return value

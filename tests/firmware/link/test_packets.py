@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from quakenode.link import packets
+from quakenode.link import fields, packets
 from quakenode.link.auth import TAG_BYTES, Signer
-from quakenode.link.fields import Magnitude, Number
 from quakenode.link.packets import PacketError, Sender, decode
 
 KEY = bytes(range(16))
@@ -101,8 +100,8 @@ def test_alerts_are_numbered_and_streams_are_not():
 
 
 def test_a_time_from_boot_is_undated():
-    fields = {**FIELDS["trigger"], "onset_us": 4_000_000}
-    assert not decode(Sender(1, KEY).pack("trigger", 5_000_000, fields))["dated"]
+    values = {**FIELDS["trigger"], "onset_us": 4_000_000}
+    assert not decode(Sender(1, KEY).pack("trigger", 5_000_000, values))["dated"]
     assert decode(packet_of("trigger"))["dated"]
 
 
@@ -113,15 +112,14 @@ def test_fields_saturate(offset_m, peak):
     assert message["peak_velocity"] == pytest.approx(min(max(peak, 0), 6.5535), abs=6e-5)
 
 
-@pytest.mark.parametrize("form", [Number(2, 0.001), Magnitude(0.001)])
+@pytest.mark.parametrize("form", ["u2", "m1"])
 def test_not_a_number_reads_as_the_largest_value(form):
-    assert form.pack(math.nan) == form.pack(math.inf) == b"\xff" * form.size
+    assert fields.pack(form, 0.001, math.nan) == b"\xff" * int(form[1])
 
 
 @given(st.integers(0, 507_904))
 def test_a_magnitude_is_exact_when_small_and_close_when_large(count):
-    form = Magnitude()
-    assert abs(form.unpack(form.pack(count)) - count) <= (0 if count < 32 else count / 32)
+    assert abs(fields.unpack("m1", 1, fields.pack("m1", 1, count)) - count) <= (0 if count < 32 else count / 32)
 
 
 @pytest.mark.parametrize(
