@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from quakenode.motion.movement import Step
     from quakenode.settings.motion import MotionSettings
 
-PRIOR_S = 30  # the bias starts as if this long had shown it to be zero
+_PRIOR_S = 30  # the bias starts as if this long had shown it to be zero
 _LARGEST_BIAS_MM_S = 1.5  # or one sigma of a poor sky; anything faster is real movement
 _BLOCK_S = 15
 _BLOCKS_REMEMBERED = 20
@@ -20,7 +20,7 @@ class Baseline:
     def __init__(self, settings: "MotionSettings") -> None:
         self.time_us = 0
         self.rest_s = 0.0  # all that was learnt from
-        self.weight_s: float = PRIOR_S  # what is left of that, and the prior
+        self.weight_s: float = _PRIOR_S  # what is left of that, and the prior
         self.mm_s = array("f", (0, 0, 0))
         self.mm_s2 = array("f", (0, 0, 0))  # zero unless the model is quadratic
         self.drift = array("f", (0, 0, 0))  # random walk of displacement in mm²/s
@@ -28,6 +28,10 @@ class Baseline:
         self._sums = array("f", bytes(36))  # dt, t dt, t² dt; then dx and t dx for each axis
         self._block = array("f", bytes(16))  # dt and the drift in it
         self._blocks = 1
+
+    def unlearnt_mm_s(self) -> float:
+        """What may be left of the bias: 1 mm/s at first."""
+        return _PRIOR_S / self.weight_s
 
     def learn(self, step: "Step") -> None:
         time_us, _, values = step
@@ -39,7 +43,7 @@ class Baseline:
         sums[2] = fade * (sums[2] + age_s * (age_s * sums[0] - 2 * sums[1]))
         sums[1] = fade * (sums[1] - age_s * sums[0])
         sums[0] = fade * sums[0] + span_s
-        self.weight_s = weight_s = sums[0] + PRIOR_S
+        self.weight_s = weight_s = sums[0] + _PRIOR_S
         block[0] += span_s
         for axis in (0, 1, 2):
             step_mm, variance = values[1 + axis], values[4 + axis]
@@ -47,7 +51,7 @@ class Baseline:
             sums[6 + axis] = fade * (sums[6 + axis] - age_s * sums[3 + axis])
             sums[3 + axis] = fade * sums[3 + axis] + step_mm
             if self._settings.baseline == "quadratic":
-                spread = sums[2] - sums[1] * sums[1] / weight_s + PRIOR_S**3
+                spread = sums[2] - sums[1] * sums[1] / weight_s + _PRIOR_S**3
                 self.mm_s2[axis] = (sums[6 + axis] - sums[1] * sums[3 + axis] / weight_s) / spread
             bias = (sums[3 + axis] - self.mm_s2[axis] * sums[1]) / weight_s
             largest = max(_LARGEST_BIAS_MM_S, math.sqrt(variance) / span_s)

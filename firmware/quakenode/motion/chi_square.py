@@ -23,7 +23,7 @@ class ChiSquare:
         deviate = t - (2.30753 + 0.27061 * t) / (1 + 0.99229 * t + 0.04481 * t * t)
         self.threshold = quantile(3, deviate)
         self.scale = 4.0  # true variance over stated variance; cautious until it is learnt
-        self.minimum_detectable_mm_s = 0.0
+        self._invariants = (3.0, 3.0, 1.0)  # of the latest covariance
         self._learnt_s = 3.0
         self._mean = [0.0, 0.0, 0.0]
 
@@ -37,23 +37,18 @@ class ChiSquare:
         """The statistic of a velocity less its bias. `learn_s` is its weight as a rest epoch."""
         ee, en, eu, nn, nu, uu = covariance
         ee, nn, uu = ee + bias_variance, nn + bias_variance, uu + bias_variance
+        if ee * nn * uu + 2 * en * eu * nu - ee * nu * nu - nn * eu * eu - uu * en * en < (
+            1e-5 * ee * nn * uu
+        ):
+            en = eu = nu = 0  # too flat for short floats to invert
         a, b, c = nn * uu - nu * nu, eu * nu - en * uu, en * nu - eu * nn
         d, e, f = ee * uu - eu * eu, en * eu - ee * nu, ee * nn - en * en
         determinant = ee * a + en * b + eu * c
-        if not determinant > 1e-5 * ee * nn * uu:  # too flat for short floats to invert
-            return self.test(mm_s, (ee, 0, 0, nn, 0, uu), 0, learn_s)
+        self._invariants = (ee + nn + uu, a + d + f, determinant)
 
         def squared(x: float, y: float, z: float) -> float:
             form = x * (a * x + 2 * (b * y + c * z)) + y * (d * y + 2 * e * z) + f * z * z
             return form / (determinant * self.scale)
-
-        # The shortest axis is the inverse's largest eigenvalue: a cubic's root in closed form.
-        third = (a + d + f) / (3 * determinant)
-        pairs = (ee + nn + uu) / (determinant * third * third)
-        radius = math.sqrt(max(1 - pairs / 3, 1e-6))
-        cosine = (1 - pairs / 2 + 0.5 / (determinant * third**3)) / radius**3
-        largest = third * (1 + 2 * radius * math.cos(math.acos(max(-1, min(cosine, 1))) / 3))
-        self.minimum_detectable_mm_s = math.sqrt(_NONCENTRALITY * self.scale / largest)
 
         statistic = squared(*mm_s)
         if learn_s and statistic < 10 * self.threshold:
@@ -66,3 +61,13 @@ class ChiSquare:
             for axis in (0, 1, 2):
                 self._mean[axis] += scatter[axis] * learn_s / min(self._learnt_s, _MEAN_MEMORY_S)
         return statistic
+
+    def minimum_detectable_mm_s(self) -> float:
+        """Along the shortest axis: the inverse's largest eigenvalue, as the root of a cubic."""
+        trace, minors, determinant = self._invariants
+        third = minors / (3 * determinant)
+        pairs = trace / (determinant * third * third)
+        radius = math.sqrt(max(1 - pairs / 3, 1e-6))
+        cosine = (1 - pairs / 2 + 0.5 / (determinant * third**3)) / radius**3
+        largest = third * (1 + 2 * radius * math.cos(math.acos(max(-1, min(cosine, 1))) / 3))
+        return math.sqrt(_NONCENTRALITY * self.scale / largest)

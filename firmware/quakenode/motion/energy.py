@@ -24,8 +24,8 @@ _ONSET_CANDIDATES = 150
 class EnergyWindow:
     """Energy is the mean length of the acceleration less gravity, in mm/s²."""
 
-    def __init__(self, settings: "MotionSettings") -> None:
-        self.samples = Samples()
+    def __init__(self, settings: "MotionSettings", period_us: float) -> None:
+        self.samples = Samples(period_us)
         self.gravity = [0.0, 0.0, 0.0]  # with the sensor's offset and tilt
         self.energy = self.rest = 0.0
         self.threshold = 1e9
@@ -74,6 +74,10 @@ class EnergyWindow:
         if self.quiet_s > 5:
             self._open_s = 0.0
         return False
+
+    def noise_mm_s2(self) -> float:
+        """The standard deviation of one axis at rest. Lengths are cut to whole numbers."""
+        return (self.rest + 0.5) / 1.6
 
     def onset_us(self) -> int:
         """Where the quiet before the window opened splits best into two levels of energy."""

@@ -12,6 +12,7 @@ from quakenode.motion.samples import span
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quakenode.motion.energy import EnergyWindow
+    from quakenode.motion.trajectory import Trajectory
 
 # Errors that grow with the shaking, as shares of its energy
 _SCALE_ERROR = 0.002
@@ -23,31 +24,42 @@ _SLIP_VARIANCE = 100.0**2
 
 
 class Fusion:
-    def __init__(self, window: "EnergyWindow") -> None:
-        self.axes = (Kalman(), Kalman(), Kalman())
-        self.number = -1  # the sample that the filter stands at
-        self.written = -1  # the last sample given out as a row
+    def __init__(
+        self,
+        window: "EnergyWindow",
+        trajectory: "Trajectory",
+        mm_s: "list[float]",
+        unreported_mm: "list[float]",
+    ) -> None:
+        """Start where the trajectory stands, knowing only the mean velocity before."""
+        self.samples = samples = window.samples
+        # The sample that the filter stands at, and the time from it to the trajectory's
+        self.number, self._lag_s = samples.number_at(trajectory.time_us)
+        self.written = self.number  # the last sample given out as a row
         self._window = window
-        self._rest_bias = window.gravity[:]
+        self._axes = (Kalman(), Kalman(), Kalman())
         self._rows = array("f", bytes(60))  # each axis: d, v, bias, and what d and v gain a sample
-        self._lag_s = 0.0  # from the filter's sample to the time that it was asked to go to
-
-    def start(self, time_us: int, mm_s: "list[float]") -> None:
-        """Stand at a time, knowing only the mean velocity around it. Displacement is kept."""
-        samples = self._window.samples
-        self.number, self._lag_s = samples.number_at(time_us)
-        self.written = self.number
         energy = self._energy(self.number, min(self.number + 50, samples.count))
-        shaking = max(energy - self._window.threshold, 0)
-        for axis, kalman in enumerate(self.axes):
+        shaking = max(energy - 2 * window.rest, 0)
+        for axis, kalman in enumerate(self._axes):
+            kalman.set(D, trajectory.mm[axis], trajectory.bridged[axis])
             kalman.set(V, mm_s[axis], 4 + shaking**2 + mm_s[axis] ** 2)
-            kalman.set(B, self._rest_bias[axis], 9 + (0.1 * shaking) ** 2)
-        self.anchor()
+            kalman.set(B, window.gravity[axis], 9 + (0.1 * shaking) ** 2)
+            kalman.set(S, unreported_mm[axis] - mm_s[axis] * self._lag_s, 1)
 
     def anchor(self) -> None:
         """The next GNSS step starts here."""
-        for kalman in self.axes:
+        for kalman in self._axes:
             kalman.set(S, -kalman.x[V] * self._lag_s, 1)
+
+    def estimate(self) -> "tuple[list[float], list[float], list[float]]":
+        """Displacement and velocity at the time gone to, and the displacement's variance."""
+        mm, mm_s, variances = [], [], []
+        for kalman in self._axes:
+            mm.append(kalman.x[D] + kalman.x[V] * self._lag_s)
+            mm_s.append(kalman.x[V])
+            variances.append(abs(kalman.p[0]))
+        return mm, mm_s, variances
 
     def advance(
         self, time_us: int, mm: "list[float] | None", variances: "array[float] | None", speed: float
@@ -56,7 +68,7 @@ class Fusion:
 
         With no step, the ground is taken to be no faster than its shaking or `speed` suggests.
         """
-        samples, first = self._window.samples, self.number
+        samples, first = self.samples, self.number
         self.number, self._lag_s = samples.number_at(time_us)
         count = self.number - first
         if count <= 0:
@@ -64,12 +76,12 @@ class Fusion:
         period_s = samples.period_us * 1e-6
         t, energy = count * period_s, self._energy(first, self.number + 1)
         error = _CLIPPING if samples.suspect > first else _SCALE_ERROR
-        noise = (self._window.rest**2 / 2.5 + 1) * period_s + (error * energy) ** 2
-        for axis, kalman in enumerate(self.axes):
+        noise = (self._window.noise_mm_s2() ** 2 + 1) * period_s + (error * energy) ** 2
+        for axis, kalman in enumerate(self._axes):
             x, ring = kalman.x, samples.axes[axis]
             d, v, offset = x[D], x[V], round(x[B])
             # The trapezoid rule, twice, in exact small integers.
-            last, once, twice = ring[first & 1023] - offset, 0, 0
+            last, once, twice = ring[first % len(ring)] - offset, 0, 0
             for value in span(ring, first + 1, self.number + 1):
                 value -= offset
                 once += last + value
@@ -99,14 +111,14 @@ class Fusion:
 
     def rows(self, most: int) -> "array[float]":
         """The next samples up to the filter: de, dn, du, ve, vn, vu, ae, an, au in SI."""
-        samples, state, first = self._window.samples, self._rows, self.written
+        samples, state, first = self.samples, self._rows, self.written
         self.written = min(first + most, self.number)
         rows = array("f", bytes(36 * (self.written - first)))
         half_s = samples.period_us * 0.5e-6
         for axis in (0, 1, 2):
             ring, at = samples.axes[axis], axis
             d, v, bias, d_gap, v_gap = state[5 * axis : 5 * axis + 5]
-            last = ring[first & 1023] * 0.001 - bias
+            last = ring[first % len(ring)] * 0.001 - bias
             for value in span(ring, first + 1, self.written + 1):
                 rows[at + 6] = a = value * 0.001 - bias
                 rows[at + 3] = next_v = v + (last + a) * half_s + v_gap
@@ -118,9 +130,9 @@ class Fusion:
 
     def shift(self, axis: int, mm: float) -> None:
         """Count displacement from a new origin."""
-        kalman = self.axes[axis]
+        kalman = self._axes[axis]
         kalman.set(D, kalman.x[D] - mm, 0)
         self._rows[5 * axis] -= mm * 0.001
 
     def _energy(self, first: int, end: int) -> float:
-        return sum(span(self._window.samples.sizes, first, end)) / max(end - first, 1)
+        return sum(span(self.samples.sizes, first, end)) / max(end - first, 1)

@@ -6,11 +6,13 @@ Seconds make the windows mean the same at any rate. An epoch longer than a secon
 import math
 from array import array
 
-from quakenode.motion.baseline import PRIOR_S, Baseline
+from quakenode.motion.baseline import Baseline
 from quakenode.motion.chi_square import ChiSquare, quantile
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from quakenode.gnss.solution import Velocity
     from quakenode.settings.motion import MotionSettings
 
@@ -42,9 +44,10 @@ class Verdict:
 class Movement:
     def __init__(self, settings: "MotionSettings") -> None:
         self.baseline = Baseline(settings)
-        self.epoch_test = ChiSquare(settings.significance)
+        self._epoch_test = ChiSquare(settings.significance)
         self.moving = False
-        self.onset_us = 0  # of the current run of positive seconds
+        self.minimum_detectable_mm_s = 0.0  # over a second
+        self.onset_us = self.positive_us = 0  # the first and last of a run of positive seconds
         self.in_run = False
         self.still_s = 0  # seconds in a row in which the F-test found the variance of rest
         self.step: Step = (0, False, array("f", (1, 0, 0, 0, 0, 0, 0)))  # the latest epoch
@@ -61,10 +64,10 @@ class Movement:
 
     def add(self, velocity: "Velocity", in_motion: bool) -> Verdict:
         """Test an epoch. Nothing is learnt `in_motion`, or from the seconds that led up to it."""
-        span_s, sums, test = velocity.interval_s, self._sums, self.epoch_test
+        span_s, sums, test = velocity.interval_s, self._sums, self._epoch_test
         learns = not in_motion and not self._strong
         unbiased = [velocity.mm_s[axis] - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
-        bias_variance = (PRIOR_S / self.baseline.weight_s) ** 2
+        bias_variance = self.baseline.unlearnt_mm_s() ** 2
         statistic = test.test(unbiased, velocity.covariance, bias_variance, learns * min(span_s, 1))
         positive = statistic > test.threshold
         trusted = velocity.reliable or not positive  # a slip would have shown
@@ -84,18 +87,18 @@ class Movement:
         self._doubtful += not trusted
         if positive and trusted:
             self._positives += 1
-            self._first_positive_us = self._first_positive_us or velocity.time_us - int(
-                span_s * 500_000
-            )
+            self._first_positive_us = self._first_positive_us or _middle_of(self.step)
         if in_motion:
             self._unspoilt = 0
         if sums[0] > 0.95:
             self._end_second(statistic, bias_variance, learns)
-        return Verdict(statistic, test.threshold, test.minimum_detectable_mm_s, self.moving)
+        elif not self._seconds:
+            self.minimum_detectable_mm_s = test.minimum_detectable_mm_s()
+        return Verdict(statistic, test.threshold, self.minimum_detectable_mm_s, self.moving)
 
     def steps(self) -> "list[Step]":
         """The recent past, up to the latest epoch."""
-        return self._history + [self._second(self.epoch_test.scale)] * (self._epochs > 0)
+        return self._history + [self._second(self._epoch_test.scale)] * (self._epochs > 0)
 
     def _second(self, scale: float) -> "Step":
         sums = self._sums
@@ -103,7 +106,7 @@ class Movement:
         return (self.step[0], not self._doubtful, sums[:4] + variances)
 
     def _end_second(self, statistic: float, bias_variance: float, learns: bool) -> None:
-        sums, test, step = self._sums, self.epoch_test, self.step
+        sums, test, step = self._sums, self._epoch_test, self.step
         span_s = sums[0]
         mm_s = [sums[1 + axis] / span_s - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
         if self._epochs > 1:
@@ -117,6 +120,7 @@ class Movement:
         if 2 * self._positives > self._epochs:  # shaking can average to nothing over a second
             statistic = max(statistic, 2 * test.threshold)
         self._seconds += 1
+        self.minimum_detectable_mm_s = test.minimum_detectable_mm_s()
         self._decide(statistic, [span_s * speed for speed in mm_s], step)
         self._test_variance(mm_s, step[2], bias_variance * test.scale)
         self._sums = array("f", bytes(40))
@@ -131,24 +135,29 @@ class Movement:
             self.baseline.learn(history[-delay - 1])
 
     def _decide(self, statistic: float, step_mm: "list[float]", step: "Step") -> None:
-        settings, window, threshold = self._settings, self._statistics, self.epoch_test.threshold
+        settings, window, threshold = self._settings, self._statistics, self._epoch_test.threshold
         window[self._seconds % len(window)] = min(statistic, 2.5 * threshold)
         if settings.decision == "summed":
             moving = sum(window) > quantile(3 * len(window), _SUMMED_DEVIATE)
         else:
             moving = sum(value > threshold for value in window) >= settings.decision_positive_s
         self._negatives = 0 if statistic > threshold else self._negatives + 1
+        if not self._negatives:
+            self.positive_us = step[0]
         if not self.in_run and (moving or not self._negatives):
             self.in_run, self._run_mm = True, [0.0, 0.0, 0.0]
-            self.onset_us = self._first_positive_us or step[0] - int(step[2][0] * 500_000)
+            self.onset_us = self._first_positive_us or _middle_of(step)
         if self.in_run:
             # Ten sigma and more needs no long wait: if it goes on, or leaves a lasting step.
             least_mm = 1000 * settings.step_m
-            self._strong += statistic > _STRONG and length(step_mm) > least_mm
-            self._run_mm = [a + b * step[1] for a, b in zip(self._run_mm, step_mm)]
+            self._strong += statistic > _STRONG and length(step_mm) > least_mm / 2
+            # A glitch could go back unseen in a doubtful second, so none may lie in a step.
+            self._run_mm = [a + b for a, b in zip(self._run_mm, step_mm) if step[1]]
             moving = moving or self._strong >= _STRONG_SECONDS
             if self._negatives >= _RUN_ENDS_AFTER:
-                moving = moving or (self._strong > 0 and length(self._run_mm) > least_mm)
+                moving = moving or bool(
+                    self._strong and self._run_mm and length(self._run_mm) > least_mm
+                )
                 self.in_run, self._strong = False, 0
         self.moving = moving
 
@@ -162,6 +171,14 @@ class Movement:
         self.still_s = self.still_s + 1 if still else 0
 
 
-def length(vector: "list[float]") -> float:
+def start_of(step: "Step") -> int:
+    return step[0] - int(step[2][0] * 1e6)
+
+
+def _middle_of(step: "Step") -> int:
+    return (start_of(step) + step[0]) // 2
+
+
+def length(vector: "Sequence[float]") -> float:
     east, north, up = vector
     return math.sqrt(east * east + north * north + up * up)

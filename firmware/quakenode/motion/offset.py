@@ -4,11 +4,14 @@ import math
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from quakenode.motion.baseline import Baseline
-    from quakenode.motion.movement import Step
+    from array import array
+
+    from quakenode.motion.movement import Movement, Step
     from quakenode.motion.trajectory import Trajectory
 
-_BIAS_LASTS_S = 60  # after this long, the change of the bias matters as much as the random walk
+    Marks = list[tuple[int, array[float]]]
+
+_BIAS_LASTS_S = 200  # after this long, the change of the bias matters as much as the random walk
 _SETTLED_MM = 20
 _SETTLED_MM_S = 10
 
@@ -23,38 +26,37 @@ def set_origin(trajectory: "Trajectory", before: "list[Step]") -> None:
         trajectory.mm[axis] = -_median(positions)
 
 
-def final_position(
-    trajectory: "Trajectory", still_s: int, window_s: int
-) -> "tuple[list[float], int]":
-    """The median position early in the last `still_s` seconds, in mm, and its time."""
-    marks = [mark for mark in trajectory.marks if trajectory.time_us - mark[0] < still_s * 1e6]
-    if len(marks) < 2:
+def final_position(trajectory: "Trajectory", still: "Marks") -> "tuple[list[float], int]":
+    """The median position of the still marks in mm, or else the latest, and its time."""
+    if len(still) < 3:
         return trajectory.mm[:], trajectory.time_us
-    marks = marks[:window_s]
-    medians = [_median([values[axis] for _, values in marks]) for axis in (0, 1, 2)]
-    return medians, marks[len(marks) // 2][0]
+    medians = [_median([values[axis] for _, values in still]) for axis in (0, 1, 2)]
+    return medians, still[len(still) // 2][0]
 
 
-def is_settled(trajectory: "Trajectory", window_s: int) -> bool:
+def is_settled(marks: "Marks") -> bool:
     """Displacement is steady, and velocity is back at zero."""
-    marks = [values for _, values in trajectory.marks[-window_s:]]
     for axis in (0, 1, 2):
-        mean = sum(values[axis] for values in marks) / max(len(marks), 1)
-        scatter = sum((values[axis] - mean) ** 2 for values in marks)
-        speed = sum(values[3 + axis] ** 2 for values in marks)
+        positions = [values[axis] for _, values in marks]
+        scatter = speed = 0.0
+        middle = _median(positions) if marks else 0
+        for _, values in marks:
+            scatter += (values[axis] - middle) ** 2
+            speed += values[3 + axis] ** 2
         if scatter >= len(marks) * _SETTLED_MM**2 or speed >= len(marks) * _SETTLED_MM_S**2:
             return False
     return True
 
 
-def sigma_mm(
-    trajectory: "Trajectory", baseline: "Baseline", step: "Step", t: float
-) -> "list[float]":
-    """The drift over `t` seconds, from its level at rest or else from the latest step's noise."""
-    growth = t * (1 + t / baseline.weight_s + t / _BIAS_LASTS_S)
+def sigma_mm(trajectory: "Trajectory", movement: "Movement", span_s: float) -> "list[float]":
+    """A random walk at the level seen at rest, the error of the bias, and what was bridged."""
+    baseline, latest = movement.baseline, movement.step[2]
+    growth = span_s * (1 + span_s / baseline.weight_s + span_s / _BIAS_LASTS_S)
+    # With next to no baseline, its prior of 1 mm/s is all that is known of the bias.
+    unlearnt = (span_s * baseline.unlearnt_mm_s() ** 2) ** 2
     return [
-        math.sqrt(growth * (baseline.drift[axis] or step[2][4 + axis]) + trajectory.bridged[axis])
-        for axis in (0, 1, 2)
+        math.sqrt(growth * (baseline.drift[i] or latest[4 + i]) + unlearnt + trajectory.bridged[i])
+        for i in (0, 1, 2)
     ]
 
 

@@ -9,23 +9,25 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-SIZE = 1024  # a power of two
+_LEAST_SAMPLES = 1024
+_LEAST_SPAN_US = 4_500_000
 _RANGE_M_S2 = 32.0  # what 16 bits hold
 _ABSURD_M_S2 = 400.0  # beyond any sensor's range
 _CORRECTION_US = 100_000  # a block further than this from where it was due follows a gap
 
 
 class Samples:
-    """A ring. Samples are numbered from boot, and number n lies at n % SIZE."""
+    """A ring. Samples are numbered from boot, and number n lies at n modulo its size."""
 
-    def __init__(self) -> None:
-        self.axes = [array("h", bytes(2 * SIZE)) for _ in range(3)]
-        self.sizes = array("H", bytes(2 * SIZE))  # length of each vector less gravity
+    def __init__(self, period_us: float) -> None:
+        size = max(_LEAST_SAMPLES, int(_LEAST_SPAN_US / period_us))
+        self.axes = [array("h", bytes(2 * size)) for _ in range(3)]
+        self.sizes = array("H", bytes(2 * size))  # length of each vector less gravity
         self.count = 0
         self.unbroken_from = 0
         self.suspect = -1  # the latest sample that was clipped, made up or next to lost ones
         self.last_us = 0
-        self.period_us = 10_000.0
+        self.period_us = period_us
         self.block_us = 0  # how long the latest block was
 
     def begin_block(
@@ -33,7 +35,7 @@ class Samples:
     ) -> "tuple[Sequence[float], int, bool]":
         """The block made fit to store, its flags, and whether it held impossible values."""
         due_us = self.last_us + int(period_us)
-        if abs(time_us - due_us) > _CORRECTION_US or abs(period_us / self.period_us - 1) > 0.1:
+        if abs(time_us - due_us) > _CORRECTION_US:
             self.unbroken_from = self.count
             flags |= OVERRUN
         self.period_us, self.block_us = period_us, int(period_us * (len(values) // 3))
@@ -43,7 +45,7 @@ class Samples:
             for index, value in enumerate(values):
                 if not abs(value) < _ABSURD_M_S2:
                     impossible, flags = True, flags | OVERRUN
-                    held = self.axes[index % 3][(self.count - 1) % SIZE] / 1000
+                    held = self.axes[index % 3][(self.count - 1) % len(self.sizes)] / 1000
                     values[index] = values[index - 3] if index > 2 else held
                 elif abs(value) > _RANGE_M_S2:
                     values[index], flags = math.copysign(_RANGE_M_S2, value), flags | CLIPPED
@@ -58,7 +60,7 @@ class Samples:
         (easts, norths, ups), sizes, sqrt = self.axes, self.sizes, math.sqrt
         east_0, north_0, up_0 = round(gravity[0]), round(gravity[1]), round(gravity[2])
         east_sum = north_sum = up_sum = 0
-        at = self.count % SIZE
+        at, ring_size = self.count % len(sizes), len(sizes)
         for index in range(0, len(values), 3):
             easts[at] = east = round(values[index] * 1000.0)
             norths[at] = north = round(values[index + 1] * 1000.0)
@@ -67,13 +69,13 @@ class Samples:
             east, north, up = east - east_0, north - north_0, up - up_0
             size = int(sqrt(east * east + north * north + up * up))
             sizes[at] = size if size < 65535 else 65535
-            at = (at + 1) & 1023
+            at = (at + 1) % ring_size
         self.count += len(values) // 3
         self.last_us = last_us
         return east_sum, north_sum, up_sum
 
     def oldest(self) -> int:
-        return max(self.unbroken_from, self.count - SIZE)
+        return max(self.unbroken_from, self.count - len(self.sizes))
 
     def number_at(self, time_us: int) -> "tuple[int, float]":
         """The nearest sample's number, and the seconds from it to that time."""
@@ -87,6 +89,6 @@ class Samples:
 
 def span(ring: "array[int]", first: int, end: int) -> "array[int]":
     """A copy of the samples from number `first` up to `end`."""
-    at = first % SIZE
-    over = at + end - first - SIZE
+    at = first % len(ring)
+    over = at + end - first - len(ring)
     return ring[at:] + ring[:over] if over > 0 else ring[at : at + end - first]
