@@ -1,0 +1,144 @@
+"""Keeps the accelerometer running and level, and hands on its samples in GPS time."""
+
+import math
+
+from quakenode.device import forget
+from quakenode.device.levelling import Levelling
+from quakenode.device.lsm6ds import Fifo
+from quakenode.motion import CLIPPED, OVERRUN
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from typing import Any
+
+    from quakenode.device import Port
+    from quakenode.device.clock import Clock
+    from quakenode.faults import Faults
+    from quakenode.settings.device import DeviceSettings
+
+_SILENCE_US = 1_000_000  # a chip that has lost power answers, but samples no more
+_RETRY_US = 5_000_000
+# Gravity is the mean of one sample from each of this many reads: about 1 s at first, then 10.
+_FIRST_READS, _LATER_READS = 25, 250
+_RELEVEL_DEG = 0.5
+_G = 9.80665
+
+
+class Accelerometer:
+    def __init__(
+        self,
+        port: "Port",
+        settings: "DeviceSettings",
+        faults: "Faults",
+        clock: "Clock",
+        feed: "Callable[[int, float, Sequence[float], int], None]",
+    ) -> None:
+        self.found: dict[str, Any] = {"state": "starting"}
+        self.failed = False
+        self.period_us = 0.0  # in GPS time
+        self._port = port
+        self._settings = settings
+        self._faults = faults
+        self._clock = clock
+        self._feed = feed
+        self._fifo: Fifo | None = None
+        self._due_us = 0  # the next attempt to start, or the latest time for the next samples
+        self._wide = False
+        self._m_s2_per_count = 0.0
+        self._levelling: Levelling | None = None
+        self._fresh = True  # not levelled since the chip was started
+        self._rest: Sequence[float] | None = None  # what was last handed on for gravity
+        self._sums, self._reads = [0, 0, 0], 0
+        self._flags = 0
+
+    def poll(self, at_rest: bool) -> None:
+        if self._fifo is None and self._port.now_us() >= self._due_us:
+            self._start()
+        while self._fifo:
+            fifo = self._fifo
+            try:
+                block = fifo.read()
+                now_us = self._port.now_us()
+                if not (block or fifo.more) and now_us > self._due_us:
+                    raise OSError("no samples")
+            except OSError as error:
+                self._fail(error)
+                self._due_us = 0  # most often a glitch
+                return
+            if block:
+                self._due_us = now_us + _SILENCE_US
+                self.period_us = fifo.step_us * (1 + fifo.to_local.skew) * (1 + self._clock.skew)
+                self._take(block[0], block[1], block[2], at_rest)
+            if not fifo.more:
+                return
+
+    def _start(self) -> None:
+        self._due_us = self._port.now_us() + _RETRY_US
+        try:
+            if self._port.free_i2c():
+                self._faults.cause = "stuck-bus"
+            self._port.open_i2c()
+            from quakenode.device.lsm6ds_setup import start
+
+            model, self._m_s2_per_count, trim = start(self._port, self._settings, self._wide)
+        except (ImportError, OSError, RuntimeError, ValueError) as error:  # Adafruit's raise each
+            self._fail(error)
+            return
+        forget("quakenode.device.lsm6ds_setup")
+        self._fifo = Fifo(self._port, self._settings.accelerometer_hz, trim)
+        self._due_us = self._port.now_us() + _SILENCE_US
+        self.found = {"state": "ready", "model": model}
+        self.failed, self._fresh, self._reads = False, True, 0
+
+    def _fail(self, error: Exception) -> None:
+        if self._fifo:
+            self._faults.cause = "sensor-lost"
+        self._faults.sensor_faults += not self.failed
+        self.found = {"state": "absent", "error": repr(error)[:80]}
+        self._fifo, self.failed = None, True
+        self._flags = OVERRUN if self._levelling else 0
+
+    def _take(
+        self, local_us: int, samples: "list[tuple[int, ...]]", flags: int, at_rest: bool
+    ) -> None:
+        self._faults.sensor_faults += flags == OVERRUN
+        # In an event the old levelling stands, even if the chip had to be started again.
+        if at_rest or not self._levelling:
+            self._weigh(samples[0])
+            if self._fresh:
+                return
+        else:
+            self._reads, self._fresh = 0, False
+        if self._levelling:
+            values, clipped = self._levelling.convert(samples)
+            flags |= self._flags | (CLIPPED if clipped else 0)
+            self._flags = 0
+            self._feed(self._clock.at(local_us), self.period_us, values, flags)
+
+    def _weigh(self, sample: "tuple[int, ...]") -> None:
+        x, y, z = self._sums if self._reads else (0, 0, 0)
+        self._sums = [x + sample[0], y + sample[1], z + sample[2]]
+        self._reads += 1
+        if self._reads >= (_FIRST_READS if self._fresh else _LATER_READS):
+            self._level([total / self._reads for total in self._sums])
+            self._reads = 0
+
+    def _level(self, gravity: "list[float]") -> None:
+        scale = self._m_s2_per_count
+        strength_g = math.sqrt(sum([count * count for count in gravity])) * scale / _G
+        self.found["gravity_g"] = strength_g
+        if abs(strength_g / (2 if self._wide else 0.5) - 1) < 0.15 and "LSM" in self.found["model"]:
+            self._wide = not self._wide
+            self._fifo, self._due_us = None, 0
+            return
+        self.failed = not 0.8 < strength_g < 1.2
+        if self.failed:
+            return
+        old = self._levelling
+        if old and not self._fresh:
+            self._rest = old.convert([gravity])[0]
+        if old is None or self._fresh or old.tilt_deg(gravity) > _RELEVEL_DEG:
+            self._levelling = Levelling(gravity, scale, self._settings.heading_deg, self._rest)
+            self._rest = self._levelling.convert([gravity])[0]
+        self._fresh = False

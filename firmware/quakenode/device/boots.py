@@ -1,0 +1,129 @@
+"""Counts boots, so that no two packets under one key have the same numbers.
+
+The count is a tally that only grows: a header, then a byte for each start. A brown-out while a
+byte is added loses at most that byte, and nothing has been sent under its number yet. The byte
+says why the node started; one with `_NOTE` set was left by the run before, to say why it stopped.
+"""
+
+import os
+import sys
+from binascii import crc32
+from struct import pack, unpack
+
+from quakenode.faults import CAUSES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from quakenode.device import Port
+
+LAST_BOOT = 65535
+_FILE = "boots.bin"
+_VERSION = 1
+_HEADER, _HEADER_BYTES = "<IHB", 7  # the key's CRC, boots before this tally, version
+_TALLY_BYTES = 4000
+_NOTE = 0x40
+_FREE_RESTARTS = 3
+_LONGEST_PAUSE_S = 300
+
+
+def _read_file() -> bytes:
+    try:
+        with open(_FILE, "rb") as file:
+            return file.read()
+    except OSError as error:
+        if error.errno != 2:  # only a missing file means "never booted"
+            raise
+        return b""
+
+
+class _FileTally:
+    """MicroPython's littlefs commits a file whole or not at all."""
+
+    def read(self) -> bytes:
+        return _read_file()
+
+    def append(self, data: bytes, mode: str = "ab") -> None:
+        with open(_FILE, mode) as file:
+            file.write(data)
+
+    def restart(self, header: bytes) -> None:
+        self.append(header, "wb")
+
+
+class _NvmTally:
+    """CircuitPython's drive belongs to the USB host. Blank nvm bytes are set without an erase."""
+
+    def __init__(self) -> None:
+        import microcontroller
+
+        self._nvm = microcontroller.nvm
+
+    def read(self) -> bytes:
+        return bytes(self._nvm[:]).rstrip(b"\xff")
+
+    def append(self, data: bytes) -> None:
+        at = len(self.read())
+        if at < len(self._nvm):
+            self._nvm[at : at + len(data)] = data
+
+    def restart(self, header: bytes) -> None:
+        """This erases, so the count goes to a file first, unless a USB host holds the drive."""
+        if unpack(_HEADER, header)[1]:
+            import storage
+
+            try:
+                storage.remount("/", readonly=False)
+                _FileTally().restart(header)
+                os.sync()
+                storage.remount("/", readonly=True)
+            except RuntimeError:
+                pass
+        self._nvm[:] = header + b"\xff" * (len(self._nvm) - len(header))
+
+
+def _tally() -> "_FileTally | _NvmTally":
+    return _NvmTally() if sys.implementation.name == "circuitpython" else _FileTally()
+
+
+def _count(tally: bytes, owner: int) -> int:
+    """-1 where it is blank, or belongs to another key or program."""
+    if len(tally) >= _HEADER_BYTES:
+        key_crc, before, version = unpack(_HEADER, tally[:_HEADER_BYTES])
+        if (key_crc, version) == (owner, _VERSION):
+            return before + len(tally) - _HEADER_BYTES
+    return -1
+
+
+def count_boot(port: "Port", key: bytes) -> "tuple[int, str]":
+    """This boot's number and cause. A node caught in a loop of restarts waits here first."""
+    store, owner = _tally(), crc32(key) & 0xFFFFFFFF
+    tally = store.read()
+    count, saved = _count(tally, owner), _count(_read_file(), owner)
+    marks = tally[_HEADER_BYTES:] if count >= 0 else b""
+    # On RP2 a reset asked for by software, such as the one after flashing, looks like the watchdog.
+    cause = port.reset_cause() if count >= 0 else CAUSES[0]
+    if marks and _NOTE <= marks[-1] < _NOTE + len(CAUSES):
+        cause = CAUSES[marks[-1] - _NOTE]
+    if cause != CAUSES[0]:
+        _pause(port, marks)
+    if count < max(saved, 0) or len(tally) >= _TALLY_BYTES:
+        count = min(max(count, saved, 0), LAST_BOOT)
+        store.restart(pack(_HEADER, owner, count, _VERSION))
+    store.append(bytes((CAUSES.index(cause),)))
+    return min(count + 1, LAST_BOOT), cause
+
+
+def note_cause(cause: str) -> None:
+    """Say why the node is about to stop. It is no longer measuring."""
+    store = _tally()
+    if len(store.read()) > _HEADER_BYTES:
+        store.append(bytes((_NOTE + CAUSES.index(cause),)))
+
+
+def _pause(port: "Port", marks: bytes) -> None:
+    """Twice as long for each failure since the last power-on, so the numbers last for months."""
+    failures = len([mark for mark in marks[-32:].split(b"\x00")[-1] if mark < _NOTE])
+    if failures >= _FREE_RESTARTS:
+        for tenth in range(10 * min(1 << failures, _LONGEST_PAUSE_S)):
+            port.set_led(tenth % 2 == 0)
+            port.sleep_ms(100)

@@ -1,0 +1,79 @@
+"""A board from power-on: read its files, count the boot, run its role, restart if need be."""
+
+import gc
+import json
+import sys
+
+from quakenode.device import forget
+from quakenode.device.usb import Usb
+from quakenode.settings import PUBLIC_KEY_HEX, Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from quakenode.device import Port
+    from quakenode.device.role import Role
+
+
+def run() -> None:
+    port = _open_port(_read_json("board.json"))
+    try:
+        _role(port, Usb(port)).run()
+    except KeyboardInterrupt:  # someone wants the REPL, or to flash the board
+        port.release()
+        _note("power-on")
+        raise
+    except MemoryError:
+        cause = "out-of-memory"
+    except Exception as error:
+        print("quakenode:", repr(error))
+        cause = "exception"
+    _note(cause)
+    port.reset()
+
+
+def _read_json(name: str) -> "Any":
+    with open(name) as file:
+        return json.load(file)
+
+
+def _open_port(board: "dict[str, Any]") -> "Port":
+    if sys.implementation.name == "circuitpython":
+        from quakenode.device import port_circuitpython
+
+        return port_circuitpython.Port(board)
+    from quakenode.device import port_micropython
+
+    return port_micropython.Port(board)
+
+
+def _role(port: "Port", usb: Usb) -> "Role":
+    """Only the role's own code is loaded."""
+    try:
+        settings = Settings(_read_json("settings.json"))
+        if settings.device.role == "base-station":
+            from quakenode.device.base_station import BaseStation
+
+            return BaseStation(port, usb, settings)
+        if settings.node.key == PUBLIC_KEY_HEX:
+            raise ValueError("settings.json holds no key")
+        from quakenode.device.boots import count_boot
+        from quakenode.device.station import Station
+    except (ImportError, MemoryError, OSError, ValueError) as error:
+        from quakenode.device.diagnostics import Halted
+
+        return Halted(port, usb, repr(error))
+    boot, cause = count_boot(port, settings.node.key_bytes())
+    forget("quakenode.device.boots")
+    return Station(port, usb, settings, boot, cause)
+
+
+def _note(cause: str) -> None:
+    gc.collect()
+    try:
+        from quakenode.device.boots import note_cause
+
+        note_cause(cause)
+    except (MemoryError, OSError):
+        pass  # the restart matters more than its cause

@@ -1,0 +1,81 @@
+"""An SX1276 or SX1262 through micropython-lib's `lora`."""
+
+from machine import SPI, Pin
+
+from quakenode.device import forget
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from quakenode.settings.radio import RadioSettings
+
+_OP_MODE, _LORA_MODE = 0x01, 8
+
+
+class Modem:
+    def __init__(self, wiring: "dict[str, Any]", settings: "RadioSettings") -> None:
+        self._wiring = wiring
+        self._settings = settings
+        self._spi = SPI(
+            wiring["spi"],
+            baudrate=2_000_000,
+            polarity=0,
+            phase=0,
+            sck=Pin(wiring["sck"]),
+            mosi=Pin(wiring["mosi"]),
+            miso=Pin(wiring["miso"]),
+        )
+        import lora
+
+        self._driver = getattr(lora, wiring["chip"], None)
+        forget("lora")  # the other chip's driver goes with it
+        if self._driver is None:
+            raise ImportError("no lora driver for the " + wiring["chip"])
+
+    def reset(self) -> None:
+        wiring, settings = self._wiring, self._settings
+        config = {
+            "freq_khz": settings.frequency_khz,
+            "sf": settings.spreading_factor,
+            "bw": str(settings.bandwidth_khz),
+            "coding_rate": settings.coding_rate,
+            "preamble_len": settings.preamble,  # this and the CRC reach the chip only if given
+            "crc_en": True,
+            "syncword": 0x12,
+            "output_power": settings.power_dbm,
+        }
+        options = {"cs": Pin(wiring["cs"]), "reset": Pin(wiring["reset"]), "lora_cfg": config}
+        if wiring["chip"] == "SX1276":
+            config["tx_ant"] = "PA_BOOST"  # the only output that an RFM95 wires
+            config["output_power"] = min(settings.power_dbm, 17)
+            config["lna_gain"] = None  # automatic
+        else:
+            options["busy"] = Pin(wiring["busy"])
+            options["dio1"] = Pin(wiring["dio1"])  # without it the driver unmasks no flags
+            options["dio3_tcxo_millivolts"] = wiring.get("tcxo_mv")
+            options["dio3_tcxo_start_time_us"] = 5000
+        self._lora = self._driver(self._spi, **options)  # type: ignore[misc]
+        self._lora.calibrate_image()  # a chip starts calibrated for another band
+
+    def send(self, packet: bytes) -> None:
+        # The driver would take an absent SX1276 for done, and send on 434 MHz with a reset one.
+        if self._wiring["chip"] == "SX1276" and self._lora._reg_read(_OP_MODE) >> 4 != _LORA_MODE:
+            raise RuntimeError("the radio has lost its settings")
+        self._lora.prepare_send(packet)
+        self._lora.start_send()
+
+    def sending(self) -> bool:
+        return self._lora.poll_send() is True
+
+    def listen(self) -> None:
+        self._lora.start_recv(continuous=True)
+
+    def receive(self) -> "tuple[bytes, int, int] | None":
+        errors = self._lora.crc_errors
+        packet = self._lora.poll_recv()
+        if self._lora.crc_errors != errors:
+            self.listen()  # the SX1276 driver would read the next packet from this one's place
+        if packet is True or not packet:
+            return None
+        return bytes(packet), packet.rssi, packet.snr

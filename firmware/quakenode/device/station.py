@@ -1,0 +1,133 @@
+"""A measuring node: receiver and accelerometer feed the core; its packets go to radio and USB."""
+
+from quakenode.device import role
+from quakenode.device.accelerometer import Accelerometer
+from quakenode.device.clock import Clock
+from quakenode.device.receiver import Receiver
+from quakenode.link.outbox import Outbox
+from quakenode.link.packets import ALERT_KINDS, kind_of
+from quakenode.link.serial_frames import PACKET, RAW_UBX
+from quakenode.node import Listener, Node
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+    from quakenode.device import Port
+    from quakenode.device.radio import Radio
+    from quakenode.device.usb import Usb
+    from quakenode.gnss.solution import Velocity
+    from quakenode.motion.movement import Verdict
+    from quakenode.settings import Settings
+    from quakenode.ubx.rawx import Epoch
+
+_ADVANCE_US = 250_000  # the core's time is moved on when no samples have done so for this long
+_SOLVED_US = 5_000_000
+_RECORD_US = 60_000_000  # unless the host asks again
+
+
+class Station(role.Role, Listener):
+    def __init__(
+        self, port: "Port", usb: "Usb", settings: "Settings", boot: int, cause: str
+    ) -> None:
+        self.boot = boot
+        self.node = Node(settings, self, boot)
+        super().__init__(port, usb, self.node.faults)
+        self.faults.cause = cause
+        self.clock = Clock(settings.device.receiver_latency_ms * 1000)
+        self.receiver = Receiver(port, settings, self.faults, self._take_ubx)
+        self.accelerometer: Accelerometer | None = None
+        self.radio: Radio | None = None
+        self._solved_until_us = self._record_until_us = 0
+        self.jobs = [self._keep_time, self.receiver.poll]
+        if settings.device.accelerometer:
+            self.accelerometer = Accelerometer(
+                port, settings.device, self.faults, self.clock, self._take_samples
+            )
+            self.jobs.insert(0, self._read_accelerometer)
+        if settings.radio.enabled:
+            from quakenode.device import radio
+
+            self.radio = radio.Radio(port, settings.radio, self.faults)
+            self._outbox = Outbox(settings.radio, settings.node.id, self.faults)
+            self.jobs.insert(len(self.jobs) - 1, self._transmit)  # before an epoch can delay it
+
+    def on_frame(self, message_id: int, payload: bytes) -> None:
+        self.receiver.note_frame(message_id, payload)
+
+    def on_epoch(self, epoch: "Epoch") -> None:
+        if self.receiver.arrival_us is not None:
+            true_us = epoch.time_us - self.node.gnss.clock_bias_us
+            self.clock.add_arrival(self.receiver.arrival_us, true_us)
+        if self.accelerometer:  # solving is the longest step: no trigger should wait for it
+            self.attempt(self._read_accelerometer)
+
+    def on_velocity(self, velocity: "Velocity", verdict: "Verdict") -> None:
+        self._solved_until_us = self.port.now_us() + _SOLVED_US
+
+    def on_packet(self, packet: bytes) -> None:
+        alert = kind_of(packet) in ALERT_KINDS
+        if alert and self.radio:
+            self._outbox.add(packet, self.port.now_us() // 1000)
+        self.usb.send(PACKET, packet, alert)
+
+    def led_pattern(self) -> int:
+        if not self.node.motion.at_rest:
+            return role.LED_EVENT
+        for part in (self.receiver, self.accelerometer, self.radio):
+            if part and part.failed:
+                return role.LED_FAULT
+        return role.LED_WORKING if self._solved_until_us else role.LED_WAITING
+
+    def obey(self, command: bytes) -> None:
+        if command in (b"record", b"stop"):
+            self._record_until_us = self.port.now_us() + _RECORD_US if command == b"record" else 0
+        super().obey(command)
+
+    def status(self) -> "dict[str, Any]":
+        from quakenode.device.diagnostics import station_status
+
+        return station_status(self)
+
+    def _read_accelerometer(self) -> None:
+        if self.accelerometer:
+            self.accelerometer.poll(self.node.motion.at_rest)
+
+    def _take_ubx(self, chunk: bytes) -> None:
+        if self._record_until_us:
+            self.usb.send(RAW_UBX, chunk)
+        self.node.feed_ubx(chunk)
+
+    def _take_samples(
+        self, time_us: int, period_us: float, samples: "Sequence[float]", flags: int
+    ) -> None:
+        self.node.feed_samples(time_us, period_us, samples, flags)
+        if self._record_until_us:
+            from quakenode.device.diagnostics import send_samples
+
+            send_samples(self.usb, time_us, period_us, samples, flags)
+
+    def _keep_time(self) -> None:
+        pulse_us, local_us = self.port.pulse_us(), self.port.now_us()
+        if pulse_us is not None:
+            self.clock.add_pulse(pulse_us)
+        if self._solved_until_us < local_us:
+            self._solved_until_us = 0
+        if self._record_until_us < local_us:
+            self._record_until_us = 0
+        working = ["time-pulse"] if self.clock.has_pulse(local_us) else []
+        if self.radio and not self.radio.failed:
+            working.append("radio")
+        self.node.working_parts = working
+        now_us = self.clock.at(local_us)
+        if abs(now_us - self.node.now_us) > _ADVANCE_US:
+            self.node.advance(now_us)
+
+    def _transmit(self) -> None:
+        if self.radio and self.radio.ready():
+            local_us = self.port.now_us()
+            gps_us = self.clock.at(local_us) if self.clock.dated else None
+            packet = self._outbox.take(local_us // 1000, gps_us)
+            if packet:
+                self.radio.send(packet)

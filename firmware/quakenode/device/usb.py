@@ -1,0 +1,36 @@
+"""Frames to and from the host. Nothing here waits for it."""
+
+from quakenode.link.serial_frames import COMMAND, Deframer, frame
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from quakenode.device import Port
+
+_QUEUE_BYTES = 3072
+_ALERT_BYTES = 512  # more, that streams may not use
+
+
+class Usb:
+    def __init__(self, port: "Port") -> None:
+        self.dropped = 0
+        self._port = port
+        self._deframer = Deframer()
+        self._queue = b""
+
+    def send(self, frame_type: int, data: bytes, alert: bool = False) -> None:
+        if len(self._queue) + len(data) > _QUEUE_BYTES + alert * _ALERT_BYTES:
+            self.dropped += 1
+        else:
+            self._queue += frame(frame_type, data)
+        self.flush()
+
+    def flush(self) -> None:
+        if self._queue:
+            self._queue = self._queue[self._port.usb_write(self._queue) :]
+
+    def commands(self) -> "list[bytes]":
+        """The host pads a command with spaces until its frame holds no Ctrl-C."""
+        received = self._port.usb_read()
+        if not received:
+            return []
+        return [data.strip() for kind, data in self._deframer.feed(received) if kind == COMMAND]

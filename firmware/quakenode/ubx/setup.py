@@ -1,0 +1,200 @@
+"""Finds a u-blox receiver on a UART and makes it send RAWX and SFRBX.
+
+Each step is a generator that yields while it waits, so the accelerometer is read meanwhile.
+Nothing is saved in the receiver: it is set up again whenever it has lost power.
+"""
+
+from struct import pack
+
+from quakenode.faults import Faults
+from quakenode.settings.device import ONE_BAND_SIGNALS, RATES_HZ, TWO_BAND_SIGNALS, link_carries
+from quakenode.ubx.framing import Framer, frame
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+    from typing import Any
+
+    from quakenode.device import Port
+    from quakenode.settings import Settings
+
+    Step = Generator[None, None, Any]
+
+_ACK_NAK, _ACK_ACK, _MON_VER = 0x0500, 0x0501, 0x0A04
+_CFG_PRT, _CFG_MSG, _CFG_RATE, _CFG_NAV5 = 0x0600, 0x0601, 0x0608, 0x0624
+_CFG_TP5, _CFG_GNSS, _CFG_VALSET = 0x0631, 0x063E, 0x068A
+
+_BAUD_RATES = (9600, 38400, 115200, 230400, 460800, 921600, 57600, 19200)
+_REPLY_US = 1_500_000  # due within a second, but it may queue behind NMEA
+_RESTART_US = 750_000  # after a change of signals
+_FIRST_VALSET_PROTOCOL = 24
+
+# name: gnssId, reserved and most channels on an M8, and the F9's enable key
+_SYSTEMS = {
+    "gps": (0, 8, 16, 0x1031001F),
+    "sbas": (1, 1, 3, 0x10310020),
+    "galileo": (2, 4, 8, 0x10310021),
+    "beidou": (3, 8, 16, 0x10310022),
+    "qzss": (5, 0, 3, 0x10310024),
+    "glonass": (6, 8, 14, 0x10310025),
+}
+
+
+def _valset(*pairs: "tuple[int, int]") -> "tuple[int, bytes]":
+    """To RAM. One unknown key would refuse them all, so only related keys go together."""
+    payload = b"\x00\x01\x00\x00"
+    for key, value in pairs:
+        payload += pack("<I" + " BBHI"[key >> 28], key, value)
+    return _CFG_VALSET, payload
+
+
+class Setup:
+    """Fills `found` with what `quakenode doctor` reports. Its "state" ends as one of:
+
+    "absent", "unreadable" (bytes come, but no answer), "no-raw", "refused" or "ready".
+    """
+
+    def __init__(self, port: "Port", settings: "Settings", found: "dict[str, Any]") -> None:
+        self._port = port
+        self._settings = settings
+        self._found = found
+        self._heard = False
+
+    def run(self) -> "Step":
+        found, wanted_baud = self._found, self._settings.device.receiver_baud
+        for baud in (wanted_baud,) + _BAUD_RATES:
+            self._port.set_baud(baud)
+            version = yield from self._ask(_MON_VER, b"", 1)
+            if version:
+                break
+        else:
+            found["state"] = "unreadable" if self._heard else "absent"
+            return
+        modern = self._identify(version)
+        if found["firmware"].startswith("SPG"):  # standard precision: M8N, M9N, M10
+            found["state"] = "no-raw"
+            return
+        found["refused"] = []
+        if not (yield from self._switch_baud(modern, wanted_baud)):
+            found["state"], found["refused"] = "refused", ["baud rate"]
+            return
+        yield from self._choose_systems(modern)
+        for name, request in self._requests(modern):
+            if not (yield from self._ask(*request)):
+                found["refused"].append(name)
+        refused = found["refused"]
+        found["state"] = "no-raw" if "RAWX" in refused else "ready"
+        if "SFRBX" in refused and "RAWX" not in refused:
+            found["state"] = "refused"
+
+    def _ask(self, message_id: int, payload: bytes, tries: int = 3) -> "Step":
+        """MON-VER's payload, True for an ACK, False for a NAK, None for no answer."""
+        port, subject = self._port, pack(">H", message_id)
+        for _ in range(tries):
+            # ACKs carry no number, so nothing older than the request may be read as its answer.
+            port.uart.read(port.uart_waiting())
+            framer = Framer(Faults())
+            port.uart.write(frame(message_id, payload))
+            deadline_us = port.now_us() + _REPLY_US
+            while port.now_us() < deadline_us:
+                yield
+                chunk = port.uart.read(port.uart_waiting()) or b""
+                self._heard = self._heard or len(chunk) > 8
+                for reply_id, reply in framer.feed(chunk):
+                    if reply_id == message_id == _MON_VER and len(reply) >= 40:
+                        return reply
+                    if reply_id in (_ACK_ACK, _ACK_NAK) and reply == subject:
+                        return reply_id == _ACK_ACK
+        return None
+
+    def _wait(self, duration_us: int) -> "Step":
+        deadline_us = self._port.now_us() + duration_us
+        while self._port.now_us() < deadline_us:
+            yield
+
+    def _identify(self, version: bytes) -> bool:
+        """Note model and firmware, and return whether it is configured by keys, like an F9."""
+        hardware = _text(version[30:40])
+        fields = {}
+        for at in range(40, len(version), 30):
+            text = _text(version[at : at + 30])
+            name, _, value = text.partition("=" if "=" in text else " ")
+            fields[name] = value
+        generation = {"00080000": "M8", "00190000": "F9 or M9", "000A0000": "M10"}.get(hardware)
+        self._found["model"] = fields.get("MOD") or "u-blox " + (generation or hardware)
+        self._found["firmware"] = fields.get("FWVER") or _text(version[:30])
+        protocol = fields.get("PROTVER", "").split(".")[0]
+        return protocol.isdigit() and int(protocol) >= _FIRST_VALSET_PROTOCOL
+
+    def _switch_baud(self, modern: bool, baud: int) -> "Step":
+        """The ACK may be lost or come at either rate, so an answer at the new rate is the proof."""
+        if modern:
+            request = _valset((0x40520001, baud), (0x10740001, 1), (0x10740002, 0))
+        else:
+            request = _CFG_PRT, pack("<BBHIIHHI", 1, 0, 0, 0x08D0, baud, 1, 1, 0)
+        self._port.uart.write(frame(*request))
+        yield from self._wait(_REPLY_US)  # it first sends what it has queued
+        self._port.set_baud(baud)
+        return (yield from self._ask(_MON_VER, b""))
+
+    def _choose_systems(self, modern: bool) -> "Step":
+        """An M8 hears GLONASS or BeiDou, not both; the M8P and old M8Ts lack Galileo."""
+        wanted = set(self._settings.gnss.systems) | {"gps", "qzss"}  # these two go together
+        if not modern and "glonass" in wanted:
+            wanted.discard("beidou")
+        for names in (wanted, wanted - {"galileo"}):
+            # A system that the receiver lacks is not even named.
+            listed = [name for name in _SYSTEMS if names is wanted or name != "galileo"]
+            if modern:
+                request = _valset(*[(_SYSTEMS[name][3], int(name in names)) for name in listed])
+            else:
+                payload = bytes((0, 0, 0xFF, len(listed)))
+                for name in listed:
+                    system, reserved, most, _ = _SYSTEMS[name]
+                    payload += pack("<BBBBI", system, reserved, most, 0, 0x10000 + (name in names))
+                request = _CFG_GNSS, payload
+            if (yield from self._ask(*request)):
+                self._found["systems"] = sorted(names)
+                yield from self._wait(_RESTART_US)
+                return
+        self._found["refused"].append("systems")
+
+    def _requests(self, modern: bool) -> "tuple[tuple[str, tuple[int, bytes]], ...]":
+        device = self._settings.device
+        signals = TWO_BAND_SIGNALS if modern else ONE_BAND_SIGNALS
+        rate_hz = 1
+        for rate in RATES_HZ:
+            if rate <= device.rate_hz and link_carries(device.receiver_baud, rate, signals):
+                rate_hz = rate
+        self._found["rate_hz"] = rate_hz
+        period_ms = 1000 // rate_hz
+        # A portable model, since an M8T starts as stationary. The pulse is 100 ms long on each
+        # GPS second, and absent without a fix.
+        if modern:
+            epochs = _valset((0x30210001, period_ms), (0x30210002, 1), (0x20210003, 1))
+            dynamics = _valset((0x20110021, 0))
+            pulse = _valset(
+                (0x10050007, 1),
+                (0x1005000B, 1),
+                (0x2005000C, 1),
+                (0x40050003, 1_000_000),
+                (0x40050004, 0),
+                (0x40050005, 100_000),
+            )
+            sfrbx, rawx = _valset((0x20910232, 1)), _valset((0x209102A5, 1))
+        else:
+            epochs = _CFG_RATE, pack("<HHH", period_ms, 1, 1)
+            dynamics = _CFG_NAV5, b"\x01" + bytes(35)
+            pulse = _CFG_TP5, pack("<BBHhh6I", 0, 1, 0, 0, 0, 10**6, 10**6, 0, 100_000, 0, 0xF7)
+            sfrbx, rawx = (_CFG_MSG, b"\x02\x13\x01"), (_CFG_MSG, b"\x02\x15\x01")
+        return (
+            ("rate", epochs),
+            ("dynamic model", dynamics),
+            ("time pulse", pulse),
+            ("SFRBX", sfrbx),
+            ("RAWX", rawx),
+        )
+
+
+def _text(field: bytes) -> str:
+    return bytes([byte for byte in field.split(b"\x00")[0] if 32 <= byte < 127]).decode()
