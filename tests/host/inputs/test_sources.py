@@ -30,7 +30,7 @@ PACKERS = {
     "bzip2": lambda data: bz2.compress(data, 1),
     "xz": lambda data: lzma.compress(data, preset=0),
     "zip": zipped,
-    "compress": ncompress.compress,
+    "compress": lambda data: ncompress.compress(data),
     "gzip in zip": lambda data: zipped(gzip.compress(data, 1)),
     "two gzips": lambda data: gzip.compress(data[:999], 1) + gzip.compress(data[999:], 1),
 }

@@ -78,7 +78,18 @@ def _traces(source: Source) -> list[Any]:
             raise InputError(f"{source.name} is damaged or cut off. Copy it again.") from error
     if any("MSEED" in warning.category.__name__ for warning in caught):
         source.note("has records that are cut off or damaged; the others were used.")
-    return [trace for trace in traces if trace.stats.sampling_rate > 0 and len(trace) > 1]
+    traces = [trace for trace in traces if trace.stats.sampling_rate > 0 and len(trace) > 1]
+    for stats in (trace.stats for trace in traces):
+        if (
+            not obspy.UTCDateTime(1980, 1, 7)
+            < stats.starttime
+            < stats.endtime
+            < obspy.UTCDateTime(2100, 1, 1)
+        ):
+            raise InputError(
+                f"{source.name} has no date, or an impossible one. Set its start time."
+            )
+    return traces
 
 
 def _complete_sac(source: Source, content: bytes) -> bytes:
