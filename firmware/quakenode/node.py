@@ -38,7 +38,10 @@ class Listener:
         """An alert or, where the settings ask for one, a piece of the stream."""
 
     def on_frame(self, message_id: int, payload: bytes) -> None:
-        """Any intact UBX frame, before it is used. `message_id` is class << 8 | id."""
+        """Any intact UBX frame, before it is used. `message_id` is class << 8 | id.
+
+        The payload of a RAWX, here and in an epoch, is a view that is valid until the next frame.
+        """
 
     def on_epoch(self, epoch: rawx.Epoch) -> None:
         """A dated RAWX epoch, before it is solved. Samples may be fed from here."""
@@ -64,7 +67,7 @@ class Node:
         self.working_parts: list[str] = []  # what only the caller knows: "time-pulse", "radio"
         self.now_us = 0
         self._listener = listener
-        self._framer = Framer(self.faults)
+        self._framer = Framer(self.faults, True)
         self._sender = Sender(settings.node.id, settings.node.key_bytes(), boot, origin)
         self._heartbeat_due_us: int | None = None
         self._introduced = False

@@ -59,7 +59,8 @@ def test_the_longest_frame_passes():
 
 
 def test_a_stream_of_false_headers_is_not_hoarded():
-    framer = Framer(Faults())
-    for _ in range(100):
-        assert list(framer.feed((SYNC + b"\x02\x15\x10\x14" + bytes(250)) * 2)) == []
-        assert sum(map(len, framer._pieces)) <= MAX_PAYLOAD_BYTES + 8
+    framer, message = Framer(Faults()), (RXM_SFRBX, bytes(48))
+    false_frames = (SYNC + b"\x02\x15\x10\x14" + bytes(250)) * 100
+    stream = false_frames + frame(*message) + false_frames[: MAX_PAYLOAD_BYTES + 8]
+    assert list(framer.feed(stream)) == [message]
+    assert len(framer._buffer) < 2 * MAX_PAYLOAD_BYTES
