@@ -69,8 +69,10 @@ def read_log(paths: Paths, nav: Paths | None = None) -> Log:
             f"{next(iter(kinds)).name} is a RINEX file without observations. Name the observation "
             "file or the UBX log first, and give a navigation file with --nav."
         )
-    if rinex and ubx:
-        raise InputError(
-            f"{rinex[0].name} is RINEX and {ubx[0].name} is not. Give files of one kind."
-        )
+    for source in ubx if rinex else ():
+        if not source.member:
+            raise InputError(
+                f"{rinex[0].name} is RINEX and {source.name} is not. Give files of one kind."
+            )
+        rinex[0].notes.append(f"{source.name} is not RINEX and was left out.")
     return Log(rinex or ubx, bool(rinex), orbits + open_sources(nav or ()))

@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import struct
 import subprocess
@@ -31,6 +32,7 @@ _UNSUPPORTED = {
     b"Rar!\x1a\x07": "a RAR archive. Unpack it first",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first, with `zstd -d`",
     b"\xd0\xcf\x11\xe0": WORKBOOK,
+    b"MS\x03": "miniSEED 3. Fetch or convert it as miniSEED 2",
     b"version https://git-lfs": "a Git LFS pointer, not the file itself. Run `git lfs pull`",
 }
 
@@ -81,7 +83,7 @@ def _unpacker(head: bytes) -> Callable[[Iterator[bytes]], Iterator[bytes]] | Non
     for magic, opener in openers.items():
         if head.startswith(magic):
             return lambda chunks: _drain(opener(_as_file(chunks)))
-    if head.startswith(b"\x1f\x9d"):
+    if re.match(rb"\x1f\x9d[\x89-\x90]", head):
         return _unix_compress
     if head.startswith(ZIP):
         return _first_of_zip

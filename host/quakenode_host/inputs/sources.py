@@ -42,15 +42,15 @@ class Source:
 
     def __init__(self, path: Path, pipe: _Pipe | None, member: zipfile.ZipInfo | None) -> None:
         self.path = path
-        self.name = "standard input" if str(path) == "-" else str(path)
+        self.name = _name_of(path)
         self.size_bytes = None if pipe else path.stat().st_size
         if member:
             self.name += f" ({member.filename})"
             self.size_bytes = member.file_size
         self.position_bytes = 0  # of `size_bytes`, in the latest reading
         self.notes: list[str] = []
+        self.member = member
         self._pipe = pipe
-        self._member = member
 
     def note(self, text: str) -> None:
         if (line := f"{self.name} {text}") not in self.notes:
@@ -97,20 +97,20 @@ class Source:
 
     def _stored_chunks(self) -> Iterator[bytes]:
         self.position_bytes = 0
-        for chunk in self._pipe.chunks() if self._pipe and not self._member else self._file():
+        for chunk in self._pipe.chunks() if self._pipe and not self.member else self._file():
             self.position_bytes += len(chunk)
             yield chunk
 
     def _file(self) -> Iterator[bytes]:
-        if not self._member:
+        if not self.member:
             with self.path.open("rb") as file:
                 yield from iter(lambda: file.read(packing.CHUNK_BYTES), b"")
             return
         with zipfile.ZipFile(self._pipe.copy if self._pipe else self.path) as archive:
-            yield from packing.zip_member(archive, self._member)
+            yield from packing.zip_member(archive, self.member)
 
     def _check_size(self, unpacked_bytes: int) -> None:
-        packed_bytes = self._member.compress_size if self._member else self.position_bytes
+        packed_bytes = self.member.compress_size if self.member else self.position_bytes
         if unpacked_bytes > max(16 * limits.MB, limits.PACKING_RATIO * packed_bytes):
             raise InputError(
                 f"{self.name} unpacks to more than {limits.PACKING_RATIO} times its size, which no "
@@ -125,7 +125,13 @@ class Source:
 def open_sources(paths: Paths) -> list[Source]:
     """A source for each path, and for each file in a zip archive. `-` is standard input."""
     named = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
-    return [source for path in dict.fromkeys(named) for source in _sources_in(path)]
+    found = {path: _sources_in(path) for path in dict.fromkeys(named)}
+    sources = [source for within in found.values() for source in within]
+    for path in (path for path, within in found.items() if not within):
+        if not sources:
+            raise InputError(f"{_name_of(path)} is empty.")
+        sources[0].notes.append(f"{_name_of(path)} is empty and was left out.")
+    return sources
 
 
 def open_source(path: str | Path) -> Source:
@@ -133,6 +139,10 @@ def open_source(path: str | Path) -> Source:
     if others:
         raise InputError(f"{path} holds {len(others) + 1} files. Unpack it and name one of them.")
     return first
+
+
+def _name_of(path: Path) -> str:
+    return "standard input" if str(path) == "-" else str(path)
 
 
 def _sources_in(path: Path) -> list[Source]:
@@ -143,7 +153,7 @@ def _sources_in(path: Path) -> list[Source]:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}.") from error
     if not start:
-        raise InputError(f"{whole.name} is empty.")
+        return []
     if not start.startswith(packing.ZIP):
         return [whole]
     for _ in pipe.chunks() if pipe else ():

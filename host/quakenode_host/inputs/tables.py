@@ -20,7 +20,8 @@ _SEPARATORS = ",;\t| "
 _SAMPLED_ROWS = 2000
 _NOTHING = frozenset(("", "-"))
 _MISSING = _NOTHING.union(("na", "n/a", "#n/a", "nan", "null", "none"))
-_UNIT_SUFFIX = re.compile(r"(.+?)[_ /]+(m?g|gal|[cm]?m(?:[/_]?s[/_^*]*[2s])?|km|deg|[mun]?s|utc)")
+_METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
+_UNIT_SUFFIX = re.compile(r"(.+?)[_ /]+(m?g|gal|[cm]?m(?:[/_]?s[/_^*]*[2s])?|km|ft|deg|[mun]?s|utc)")
 
 
 class Row:
@@ -51,6 +52,12 @@ class Row:
                 f"{column} {quoted(self._cell(column))} is not from {lowest:g} to {highest:g}"
             )
         return value
+
+    def metres(self, column: str, lowest: float = -1e9, highest: float = 1e9) -> float:
+        """A length, converted from the unit in its heading."""
+        if (unit := self._table.units.get(column, "")) not in _METRES:
+            raise self.error(f"{column} is in {quoted(unit)}. Give it in metres")
+        return self.number(column, lowest / _METRES[unit], highest / _METRES[unit]) * _METRES[unit]
 
     def time_us(self, column: str) -> int:
         """GPS microseconds. A separate `date` column, if there is one, gives the day."""

@@ -51,6 +51,7 @@ def test_standard_input_can_be_dated_and_then_read_twice(monkeypatch):
     [
         ([WHOLE[2 * THIRD :], WHOLE[:THIRD], gzip.compress(WHOLE[THIRD : 2 * THIRD])], []),
         ([WHOLE[:30], WHOLE[30:-50], WHOLE[-50:]], []),
+        ([b"", WHOLE], ["is empty"]),
         ([WHOLE[THIRD:], WHOLE[: 2 * THIRD]], ["repeats the end"]),
         ([WHOLE, WHOLE[THIRD : 2 * THIRD]], ["is contained in"]),
         (
@@ -58,7 +59,7 @@ def test_standard_input_can_be_dated_and_then_read_twice(monkeypatch):
             ["is contained in", "repeats the end"],
         ),
     ],
-    ids=["out of order", "pieces without an epoch", "overlapping", "contained", "both"],
+    ids=["out of order", "pieces without an epoch", "empty", "overlapping", "contained", "both"],
 )
 def test_files_cut_anywhere_join_into_the_whole(saved, pieces, notes):
     log = read_log([saved(piece) for piece in pieces])

@@ -59,7 +59,7 @@ def test_a_saved_table_reads_like_a_clean_one(table_of, text, encoding):
 
 def test_units_and_optional_columns(table_of):
     table = table_of("station,lat,Height (km),time,phase\nA,1,2,x,P\nB,1,2,x,n/a\nC,1,2,x\n")
-    assert table.units["height"] == "km"
+    assert [row.metres("height") for row in table] == [2000] * 3
     assert [(row.line, row.has("phase")) for row in table] == [(2, True), (3, False), (4, False)]
 
 

@@ -11,7 +11,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from quakenode.motion import OVERRUN
+from quakenode.motion import CLIPPED, OVERRUN
 from quakenode_host.errors import InputError
 from quakenode_host.inputs import limits
 
@@ -26,6 +26,7 @@ _AVERAGED_SAMPLES = 64
 _UNSTEADY_US = 5000
 _BRIDGED_US = 35_000  # a gap up to this long is filled by interpolation
 _COARSEST_STAMP_US = 260_000
+_CLIPPED_FROM_M_S2 = 0.5
 _BLOCK_US = 100_000
 _IN_MEMORY_BYTES = 4 * limits.MB
 
@@ -35,7 +36,7 @@ class Samples:
         self._name = name
         self._store = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._store.close)
-        self._filled = self._gaps = self._gap_us = 0
+        self._filled = self._clipped = self._gaps = self._gap_us = 0
         self._latest: Batch | None = None
         windows = _windows(batches)
         first = next(windows, (np.zeros(0), np.zeros(0)))
@@ -59,9 +60,11 @@ class Samples:
     def blocks(self) -> Iterator[Block]:
         for start_us, period_us, rows, flags in self.runs():
             values, size = rows.ravel().tolist(), max(round(_BLOCK_US / period_us), 1)
+            clipped = set((_clipped(rows) // size * size).tolist())
             for first in range(0, len(rows), size):
                 block = values[3 * first : 3 * (first + size)]
-                yield start_us + round(first * period_us), period_us, block, 0 if first else flags
+                marks = (0 if first else flags) | (CLIPPED if first in clipped else 0)
+                yield start_us + round(first * period_us), period_us, block, marks
 
     def notes(self) -> list[str]:
         notes = []
@@ -73,6 +76,8 @@ class Samples:
             notes.append(
                 f"{self._name} has gaps: {self._gaps}, of {self._gap_us / 1e6:.2f} s in all."
             )
+        if self._clipped:
+            notes.append(f"{self._name} has flat peaks, taken as clipped samples: {self._clipped}.")
         return notes
 
     def _checked_period(self, times_us: np.ndarray, slowest_hz: float) -> float:
@@ -122,9 +127,21 @@ class Samples:
             repeated = max(1, round((self.end_us - start_us) / period_us) + 1)
             start_us, rows = start_us + round(repeated * period_us), rows[repeated:]
         if len(rows):
+            self._clipped += len(_clipped(rows))
             self._store.write(np.array([start_us, period_us, len(rows), flags], float).tobytes())
             self._store.write(rows.astype(float).tobytes())
             self.end_us = start_us + round((len(rows) - 1) * period_us)
+
+
+def _clipped(rows: np.ndarray) -> np.ndarray:
+    """The indexes of samples at a large extreme that an axis holds: a file has no flag for it."""
+    clipped = np.zeros(len(rows), bool)
+    for axis in rows.T[np.ptp(rows, axis=0) > _CLIPPED_FROM_M_S2]:
+        for extreme in (axis.min(), axis.max()):
+            at = axis == extreme
+            held = at.sum() >= 3 and (at[1:] & at[:-1]).any()
+            clipped |= at & (held and abs(extreme - np.median(axis)) > _CLIPPED_FROM_M_S2)
+    return np.flatnonzero(clipped)
 
 
 def _windows(batches: Iterable[Batch]) -> Iterator[Batch]:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from quakenode.motion import OVERRUN
+from quakenode.motion import CLIPPED, OVERRUN
 from quakenode_host import timescale
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.accelerometer import read_accelerometer
@@ -194,6 +194,16 @@ def test_a_missing_value_is_bridged_and_a_gap_is_flagged(read):
     assert times_us[499:501].tolist() == [START_US + 4_990_000, START_US + 6_000_000]
     assert [block[0] for block in recording if block[3] == OVERRUN] == [START_US + 6_000_000]
     assert len(recording.notes) == 3
+
+
+def test_flat_peaks_are_flagged_as_clipped(read):
+    rows = SHAKING.copy()
+    rows[500:600, 0] += 3 * np.sin(np.arange(100) * np.pi / 50)
+    assert not any(block[3] for block in read(text_of(rows=rows)))
+    recording = read(text_of(rows=rows.clip(-9, 2.5)))
+    flagged = [block[0] - START_US for block in recording if block[3] == CLIPPED]
+    assert flagged == [5_100_000, 5_200_000, 5_300_000]
+    assert "clipped" in recording.notes[0]
 
 
 def test_consecutive_files_join_in_order_of_time(tmp_path):

@@ -1,4 +1,5 @@
 import gzip
+import zipfile
 from dataclasses import replace
 
 import hatanaka
@@ -107,6 +108,16 @@ def test_observation_types_may_change_within_a_file(log_of, version, joined):
     before, after = first_band(log)
     assert (after.code, after.phase, after.lock_ms) == (before.code, before.phase, 1000)
     assert log.notes == []
+
+
+def test_an_archive_may_hold_the_orbits_and_a_readme_too(tmp_path):
+    with zipfile.ZipFile(tmp_path / "order.zip", "w") as archive:
+        archive.writestr("readme.txt", "Your data")
+        archive.writestr("site.24n", writing.navigation(writing.GPS))
+        archive.writestr("site.24o", file_of([0, 1]))
+    log = read_log(tmp_path / "order.zip")
+    assert seconds_of(log) == [0, 1]
+    assert "(readme.txt) is not RINEX" in log.notes[0]
 
 
 def test_a_scale_factor_is_divided_out(log_of):
