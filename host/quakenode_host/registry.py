@@ -36,7 +36,6 @@ class Entry:
     name: str = ""
     position: Position | None = None  # surveyed; it outranks the node's heartbeats
     board: str = ""
-    hardware_id: str = ""  # by which `flash` knows a board that has been erased
     settings: dict[str, Any] = field(default_factory=dict)  # as flashed, without id and key
 
 
@@ -142,7 +141,7 @@ def _entry(values: Any, where: str) -> Entry:
     node = make_section(NodeSettings, {name: values.pop(name) for name in _REQUIRED}, where)
     if "position" in values:
         values["position"] = _position(values["position"], where)
-    for name in ("name", "board", "hardware_id"):
+    for name in ("name", "board"):
         if not isinstance(values.get(name, ""), str):
             raise InputError(f"{where}: {name} must be a text in quotes.")
         values[name] = values.get(name, "").encode(errors="replace").decode()

@@ -1,0 +1,163 @@
+"""`quakenode listen`: receive packets, store them, locate events, publish and show them."""
+
+import argparse
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from quakenode_host import output, registry
+from quakenode_host.errors import InputError
+from quakenode_host.gateway import Gateway, outbox, views, write_results
+from quakenode_host.gateway.console import Console, event_line
+from quakenode_host.gateway.files import read_files
+from quakenode_host.gateway.mqtt import parse_broker
+from quakenode_host.gateway.serial_port import is_serial_port
+from quakenode_host.gateway.service import Service
+from quakenode_host.gateway.store import LIVE
+from quakenode_host.inputs.documents import read_settings
+from quakenode_host.network import NetworkSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("sources", nargs="+", metavar="SOURCE", help="a serial port, a packet file or mqtt://HOST")
+    add("--nodes", type=Path, metavar="FILE", help="the node list (default: the one flash writes)")
+    add("--database", type=Path, metavar="FILE", help="default: gateway.db in ~/.quakenode")
+    add("--config", metavar="FILE", help='settings as JSON, such as {"min_stations": 5}')
+    add("--baud", type=_whole(300, 12_000_000), default=115_200, help="default: %(default)s")
+    add(
+        "--keep-days",
+        type=_whole(2, 36_500),
+        default=7,
+        metavar="DAYS",
+        help="how long quiet streams and heartbeats are kept (default: %(default)s)",
+    )
+    add = parser.add_argument_group("files only").add_argument
+    add("--once", action="store_true", help="read the files and exit, serving no page")
+    add("--out", type=Path, metavar="DIR", help="the same, and write the page and exports there")
+    add = parser.add_argument_group("the page").add_argument
+    add("--host", default="127.0.0.1", help="the address to serve on (default: %(default)s)")
+    add("--port", type=_whole(0, 65535), default=8470, help="default: %(default)s; 0 for any")
+    add("--allow-host", action="append", default=[], metavar="NAME", help="a name it answers to")
+    add = parser.add_argument_group(
+        "MQTT", "A URL is mqtt[s]://[USER[:PASSWORD]@]HOST[:PORT][/PREFIX]."
+    ).add_argument
+    add("--forward", metavar="URL", help="pass the signed packets on to another gateway")
+    add("--publish", metavar="URL", help="publish alerts and events as JSON")
+    add("--mqtt-ca", metavar="FILE", help="the authority that signed the broker's certificate")
+    add("--mqtt-cert", metavar="FILE", help="this gateway's certificate and key")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    named = list(dict.fromkeys(arguments.sources))
+    urls = [name for name in named if "://" in name]
+    ports = [name for name in named if name not in urls and is_serial_port(name)]
+    files = [name for name in named if name not in urls + ports]
+    once = arguments.once or arguments.out
+    if once and (urls or ports):
+        raise InputError("--once and --out are for packet files; a port or a broker never ends.")
+    brokers = {
+        url: parse_broker(url, arguments.mqtt_ca, arguments.mqtt_cert)
+        for url in filter(None, (*urls, arguments.forward, arguments.publish))
+    }
+    config = arguments.config
+    settings = read_settings(config, NetworkSettings) if config else NetworkSettings()
+    node_list = arguments.nodes or registry.default_path()
+    nodes = registry.load(node_list, missing_ok=not arguments.nodes)
+    arrivals = read_files(files)
+    console = Console()
+    if (urls or ports) and not nodes:
+        console.note(f"{node_list} lists no nodes yet. `quakenode flash` adds them.")
+    with ExitStack() as stack:
+        gateway = stack.enter_context(
+            Gateway(
+                nodes,
+                settings,
+                arguments.database or registry.home() / "gateway.db",
+                console,
+                forward_to=brokers[arguments.forward].name if arguments.forward else None,
+                publish=bool(arguments.publish),
+            )
+        )
+        before = gateway.counts()
+        service = Service(gateway, node_list, arguments.keep_days, console.note)
+        stack.enter_context(_stopped_by_signals(service))
+        if not once:
+            address = _serve(stack, arguments, gateway, service, live=bool(urls or ports))
+            console.say(f"The page is at {address} (Ctrl-C stops)")
+        with closing(service):
+            for port in ports:
+                service.add_serial_port(port, arguments.baud)
+            for url in urls:
+                service.add_subscriber(brokers[url])
+            for queue in (outbox.FORWARD, outbox.PUBLISH):
+                if url := getattr(arguments, queue):
+                    service.add_publisher(brokers[url], queue)
+            service.read(arrivals)
+            if once:
+                _finish(gateway, service, console, before, arguments.out)
+            else:
+                service.run()
+        service.step(0)  # what the links delivered as they closed
+
+
+def _serve(
+    stack: ExitStack, arguments: argparse.Namespace, gateway: Gateway, service: Service, live: bool
+) -> str:
+    from quakenode_host.gateway import web
+
+    def first_dataset() -> int:
+        return LIVE if live else min(gateway.datasets, default=LIVE)
+
+    hosts = [arguments.host, *arguments.allow_host]
+    app = web.make_app(gateway, service.links, first_dataset, hosts)
+    return stack.enter_context(web.serve(app, arguments.host, arguments.port))
+
+
+def _finish(
+    gateway: Gateway, service: Service, console: Console, before: dict[str, int], out: Path | None
+) -> None:
+    if service.stopping:
+        raise KeyboardInterrupt
+    counts = {name: count - before[name] for name, count in gateway.counts().items()}
+    console.say("Packets: " + ", ".join(f"{n} {name}" for name, n in counts.items() if n))
+    if not gateway.datasets:
+        raise InputError("no packet was accepted. Give --nodes the list with these nodes' keys.")
+    datasets = sorted(gateway.datasets)
+    events = [event for one in datasets for event in views.full_events(gateway.store, one)]
+    console.say(f"Events: {len(events)}")
+    for event in events:
+        console.say(event_line(event))
+    if out:
+        with output.staged(out, outdated=("waveforms.mseed", "stations.xml")) as stage:
+            folders = [Path(str(n) if n > 1 else "") for n in range(1, len(datasets) + 1)]
+            for dataset, folder in zip(datasets, folders, strict=True):
+                write_results(gateway, stage / folder, dataset=dataset)
+        for folder in folders:
+            console.say(f"Open {out / folder / 'network.html'}")
+    service.drain()
+
+
+@contextmanager
+def _stopped_by_signals(service: Service) -> Iterator[None]:
+    """Ctrl-C and a service manager's stop end it between two batches."""
+
+    def stop(*_: object) -> None:
+        service.stopping = True
+
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def _whole(lowest: int, highest: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.isdecimal() or not lowest <= int(text) <= highest:
+            raise argparse.ArgumentTypeError(f"must be a whole number from {lowest} to {highest}")
+        return int(text)
+
+    return parse

@@ -1,0 +1,48 @@
+"""A packet as it reaches a gateway, and the packets in a serial line's bytes."""
+
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from quakenode.link import serial_frames
+
+_SIGNAL = struct.Struct("<hb")
+
+
+@dataclass(frozen=True)
+class Arrival:
+    packet: bytes  # empty where a frame was damaged
+    source: str = ""
+    time_us: int | None = None  # GPS time of reception; by default the gateway's clock
+    rssi_dbm: float | None = None
+    snr_db: float | None = None
+    recording: str | None = None  # names the replay or simulation; None from a live source
+    acknowledge: Callable[[], object] | None = None  # called once the packet is on disk
+
+
+class FrameReader:
+    def __init__(self, source: str = "", recording: str | None = None) -> None:
+        self._source, self._recording = source, recording
+        self._deframer = serial_frames.Deframer()
+
+    def feed(self, chunk: bytes) -> list[Arrival]:
+        """The packets that this chunk completes. Frames of other types are not for a gateway."""
+        frames = self._deframer.feed(chunk)
+        arrivals = [self._arrival(b"")] * self._deframer.damaged
+        self._deframer.damaged = 0
+        for frame_type, data in frames:
+            if frame_type == serial_frames.RELAYED and len(data) >= _SIGNAL.size:
+                rssi_dbm, snr_quarters = _SIGNAL.unpack_from(data)
+                arrivals.append(self._arrival(data[_SIGNAL.size :], rssi_dbm, snr_quarters / 4))
+            elif frame_type in (serial_frames.PACKET, serial_frames.RELAYED):
+                arrivals.append(self._arrival(data))
+        return arrivals
+
+    def finish(self) -> list[Arrival]:
+        """The stream has ended, so a frame that is cut off counts as damaged."""
+        return self.feed(serial_frames.frame(serial_frames.STATUS, b""))
+
+    def _arrival(
+        self, packet: bytes, rssi_dbm: float | None = None, snr_db: float | None = None
+    ) -> Arrival:
+        return Arrival(packet, self._source, None, rssi_dbm, snr_db, self._recording)

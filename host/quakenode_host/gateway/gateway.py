@@ -1,0 +1,221 @@
+"""The core of a gateway: packets go in, events come out. It opens no socket and starts no thread.
+
+    arrival ─> authenticate ─> merge copies ─> store ─> network solution ─> store ─> tell
+
+A batch of packets, the events that they change and the messages for a broker are one transaction,
+so whenever the process is killed they are all on disk or none is. Nobody is told before that.
+"""
+
+import json
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, Self
+
+from quakenode.link.packets import ALERT_KINDS
+from quakenode_host import timescale
+from quakenode_host.gateway import admission, outbox, roll, views
+from quakenode_host.gateway.admission import FRESH_US, Message, RefusedError
+from quakenode_host.gateway.frames import Arrival
+from quakenode_host.gateway.solver import Solver
+from quakenode_host.gateway.store import LIVE, Store
+from quakenode_host.network import Event, NetworkSettings
+from quakenode_host.registry import Entry
+
+_STATIONS_EVERY_S = 1.0
+_STATIONS_A_SECOND = 1000  # a longer list is written less often
+
+
+def system_clock_us() -> int:
+    return timescale.from_utc(datetime.now(UTC))
+
+
+class Observer:
+    """Is told what has been stored. Override what you need."""
+
+    def on_alerts(self, alerts: list[dict[str, Any]]) -> None:
+        """New alerts in JSON form."""
+
+    def on_event(self, event: dict[str, Any]) -> None:
+        """A new or changed event in JSON form, without its stations."""
+
+    def on_refusal(self, count: str, node: int | None, source: str) -> None:
+        """A packet was dropped."""
+
+
+class Gateway:
+    """For one thread. Without a `database` it keeps everything in memory."""
+
+    def __init__(
+        self,
+        nodes: dict[int, Entry] | None = None,
+        settings: NetworkSettings | None = None,
+        database: Path | None = None,
+        observer: Observer | None = None,
+        clock_us: Callable[[], int] = system_clock_us,
+        forward_to: str | None = None,
+        publish: bool = False,
+    ) -> None:
+        """`forward_to` and `publish` fill the outbox. Nothing is sent back to its source."""
+        self.store = Store(database)
+        self.settings = settings or NetworkSettings()
+        self.clock_us = clock_us
+        self.datasets: frozenset[int] = frozenset()  # those that packets have come for
+        self._observer = observer or Observer()
+        self._forward_to, self._publish = forward_to, publish
+        self._solvers: dict[int, Solver] = {}
+        self._unwritten: dict[tuple[int, str], Event] = {}  # their stations are not yet stored
+        self._stations_due_s = 0.0
+        self.set_nodes(nodes or {})
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        try:
+            if error_type is None:
+                self.flush()
+        finally:
+            self.store.close()
+
+    def set_nodes(self, nodes: dict[int, Entry]) -> None:
+        """Take a node list, and take up the recent events again with its positions."""
+        self.nodes = nodes
+        with self.store.transaction():
+            surveyed = self.store.positions(LIVE, surveyed_only=True)
+            roll.list_live_nodes(self.store, nodes)
+            if self._solvers and surveyed == self.store.positions(LIVE, surveyed_only=True):
+                return
+            self._solvers = {LIVE: Solver(self.store, LIVE, self.settings)}
+            self._record(LIVE, self._solvers[LIVE].rebuild(self.clock_us()), [])
+            self._complete_stations()
+
+    def receive(self, arrivals: Iterable[Arrival]) -> list[Event]:
+        """Take a batch of packets, and return the events that it changed."""
+        arrivals = list(arrivals)
+        counts: Counter[str] = Counter()
+        news: dict[int, list[Message]] = defaultdict(list)
+        alerts: list[dict[str, Any]] = []
+        changed = []
+        with self.store.transaction():
+            for arrival in arrivals:
+                try:
+                    counts.update(self._admit(arrival, news, alerts))
+                except RefusedError as refusal:
+                    counts[refusal.count] += 1
+                    self._observer.on_refusal(refusal.count, refusal.node, arrival.source)
+            for dataset, messages in news.items():
+                changed += self._record(dataset, self._solver(dataset).add(messages), messages)
+            for name, count in counts.items():
+                self.store.execute(
+                    "INSERT INTO counts VALUES (?, ?) "
+                    "ON CONFLICT DO UPDATE SET count = count + excluded.count",
+                    (name, count),
+                )
+        for arrival in arrivals:
+            if arrival.acknowledge:
+                arrival.acknowledge()
+        self._observer.on_alerts(alerts)
+        for _, form in changed:
+            self._observer.on_event(form)
+        return [event for event, _ in changed]
+
+    def flush(self, only_if_due: bool = False) -> None:
+        """Store the changed events' lists of stations, which cost too much for every packet."""
+        if self._unwritten and not (only_if_due and time.monotonic() < self._stations_due_s):
+            count = sum(event.station_count for event in self._unwritten.values())
+            with self.store.transaction():
+                self._write_stations()
+            pause_s = max(_STATIONS_EVERY_S, count / _STATIONS_A_SECOND)
+            self._stations_due_s = time.monotonic() + pause_s
+
+    def events(self) -> list[dict[str, Any]]:
+        """The standing events of every dataset in JSON form, with their stations."""
+        self.flush()
+        datasets = [dataset["id"] for dataset in views.datasets(self.store)]
+        return [event for dataset in datasets for event in views.full_events(self.store, dataset)]
+
+    def counts(self) -> dict[str, int]:
+        return views.counts(self.store)
+
+    def _admit(
+        self, arrival: Arrival, news: dict[int, list[Message]], alerts: list[dict[str, Any]]
+    ) -> list[str]:
+        """Store a packet, add it to the lists that it belongs in, and name its counts."""
+        message, entry = admission.authenticate(arrival, self.nodes)
+        dataset = self.store.dataset(message["origin"], arrival.recording)
+        self.datasets |= {dataset}
+        now_us = message["received_us"] = arrival.time_us or self.clock_us()
+        heartbeat = roll.last_heartbeat(self.store, dataset, message["node"])
+        message["timing"] = admission.timing(message, now_us, heartbeat)
+        if (first_us := self.store.add_packet(dataset, message, arrival.packet)) is not None:
+            if arrival.recording is None and now_us - first_us > admission.REPEATS_US:
+                raise RefusedError("replayed", message["node"])
+            return ["duplicate"]
+        roll.note_heard(self.store, dataset, message, arrival)
+        if entry and dataset != LIVE:
+            roll.describe(self.store, dataset, entry)
+        if entry and admission.is_private(entry) and self._forward_to not in (None, arrival.source):
+            outbox.forward(self.store, entry.id, message["kind"], arrival.packet, now_us)
+        if message["kind"] == "heartbeat" and admission.supersedes(message, heartbeat):
+            roll.note_heartbeat(self.store, dataset, arrival.packet)
+            news[dataset].append(message)
+        elif "onset_us" in message:
+            news[dataset].append(message)
+        if message["kind"] in ALERT_KINDS:
+            alerts.append(views.alert(message, entry.name if entry else ""))
+            if self._publish:
+                outbox.publish_alert(self.store, alerts[-1], now_us)
+        return ["accepted", "late"] if message["timing"] == "late" else ["accepted"]
+
+    def _solver(self, dataset: int) -> Solver:
+        if dataset not in self._solvers:
+            self._solvers[dataset] = Solver(self.store, dataset, self.settings)
+        return self._solvers[dataset]
+
+    def _record(
+        self, dataset: int, events: list[Event], causes: list[Message]
+    ) -> list[tuple[Event, dict[str, Any]]]:
+        """Store and queue those events that differ from what is stored."""
+        fresh_us = min((m["time_us"] for m in causes if m["timing"] == "fresh"), default=None)
+        now_us = causes[-1]["received_us"] if causes else self.clock_us()
+        changed = []
+        for event in {event.id: event for event in events}.values():
+            self._unwritten[dataset, event.id] = event
+            form = event.as_dict(stations=False)
+            row = dataset, event.id, event.status, event.hypocentre.time_us, event.updated_us
+            brief = json.dumps(form)
+            query = "SELECT brief FROM events WHERE dataset = ? AND id = ?"
+            if brief == self.store.value(query, dataset, event.id):
+                continue
+            fresh = fresh_us is not None and event.updated_us > fresh_us - FRESH_US
+            self.store.execute(
+                "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, 0) ON CONFLICT DO UPDATE SET "
+                "status = excluded.status, time_us = excluded.time_us, brief = excluded.brief, "
+                "updated_us = excluded.updated_us, settled = 0, "
+                "alarm_us = coalesce(excluded.alarm_us, alarm_us)",
+                (*row, now_us if fresh else None, brief),
+            )
+            form["timing"] = None if dataset != LIVE else "fresh" if fresh else "late"
+            if self._publish:
+                outbox.publish_event(self.store, form, now_us)
+            changed.append((event, form))
+        return changed
+
+    def _complete_stations(self) -> None:
+        """Solve again each event whose stations were still unwritten when a gateway was killed."""
+        self._write_stations()
+        rows = self.store.execute("SELECT dataset, time_us FROM events WHERE NOT settled")
+        for dataset, time_us in rows.fetchall():
+            self._record(dataset, self._solver(dataset).recall(time_us), [])
+        self._write_stations()
+        self.store.execute("UPDATE events SET settled = 1 WHERE NOT settled")
+
+    def _write_stations(self) -> None:
+        for key, event in self._unwritten.items():
+            stations = json.dumps(event.as_dict()["stations"])
+            self.store.execute("REPLACE INTO stations VALUES (NULL, ?, ?, ?)", (*key, stations))
+            self.store.execute("UPDATE events SET settled = 1 WHERE dataset = ? AND id = ?", key)
+        self._unwritten.clear()

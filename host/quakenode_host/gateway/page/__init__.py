@@ -1,0 +1,30 @@
+"""The page as one HTML text that loads nothing from anywhere."""
+
+import base64
+import hashlib
+import json
+from importlib import resources
+from string import Template
+from typing import Any
+
+_SCRIPTS = ("dom.js", "format.js", "map.js", "charts.js", "panels.js", "main.js")
+
+
+def render(answers: dict[str, Any] | None = None) -> str:
+    """With `answers` by route it is a snapshot; without, it asks the gateway that served it."""
+    script, style = "\n".join(map(_read, _SCRIPTS)), _read("page.css")
+    return Template(_read("page.html")).substitute(
+        policy=f"default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; "
+        f"script-src '{_digest(script)}'; style-src '{_digest(style)}'",
+        script=script,
+        style=style,
+        answers=json.dumps(answers, separators=(",", ":")).replace("<", "\\u003c"),
+    )
+
+
+def _read(name: str) -> str:
+    return resources.files(__name__).joinpath(name).read_text("utf-8")
+
+
+def _digest(text: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

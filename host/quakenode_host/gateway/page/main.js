@@ -1,0 +1,188 @@
+// Asks the gateway, or a snapshot's stored answers, and keeps the panels in step.
+
+const ANSWERS = JSON.parse(byId("answers").textContent);
+const POLL_MS = 1000;
+const SHAKING_S = 30;
+const LATEST_EVENT_S = 3600; // the live map shows an event this long without being asked
+
+const chosen = { dataset: "", event: null, node: null, quantity: "displacement" };
+const data = { state: null, nodes: [], event: null, waves: null, lost: false };
+const asked = {}; // by name: the request last answered, its number, and when to repeat it
+const map = new NetworkMap(byId("map"), selectNode);
+
+const address = (route) => `api/${route}?dataset=${chosen.dataset}`;
+const originOf = (state) => state.datasets.find((dataset) => dataset.id === state.dataset);
+
+async function ask(route) {
+  if (ANSWERS) return ANSWERS[route] ?? null;
+  const response = await fetch(address(route), { signal: AbortSignal.timeout(20000) });
+  if (response.status === 404) return null;
+  if (!response.ok) throw new Error(response.statusText);
+  return response.json();
+}
+
+// A slow answer is asked for less often, so that a page does not hold a large gateway up.
+async function update(name, route, stale, pauseMs) {
+  const [last, started, request] = [asked[name], Date.now(), route && address(route)];
+  if (last && last.request === request && (!stale || ANSWERS || started < last.dueMs)) return;
+  data[name] = route && (await ask(route));
+  const dueMs = started + Math.max(pauseMs, 10 * (Date.now() - started));
+  asked[name] = { request, dueMs, number: (last?.number || 0) + 1 };
+}
+
+function eventToShow(state) {
+  const latest = state.events[0];
+  const current = originOf(state).origin !== "live" || ANSWERS || (latest && secondsBetween(latest.updated, state.now) < LATEST_EVENT_S);
+  return chosen.event || (current && latest?.id) || null;
+}
+
+async function load() {
+  const state = await ask("state");
+  if (!state) return void (chosen.dataset = ""); // the gateway has a new database
+  if (state.alarm && state.alarm.id !== data.state?.alarm?.id && state.dataset === 1) chosen.event = null;
+  const busy = state.counts.accepted !== data.state?.counts.accepted;
+  const id = eventToShow(state);
+  const brief = state.events.find((event) => event.id === id);
+  await update("nodes", "nodes", true, busy ? POLL_MS : 5 * POLL_MS);
+  await update("event", id && `events/${id}`, brief?.revision !== data.event?.revision, 0);
+  // The location is always the newest; the list of stations may be a moment behind it.
+  if (brief && data.event) data.event = { ...data.event, ...brief, revision: data.event.revision };
+  data.state = state;
+  draw();
+  const node = chosen.node || (!id && data.nodes[0]?.node);
+  const ofNode = node && (!id || (!ANSWERS && !data.event?.stations.some((s) => s.node === node)));
+  const route = ofNode ? `nodes/${node}/waveforms` : id && `events/${id}/waveforms`;
+  const growing = ofNode || !data.event?.ended || busy;
+  data.wavesOfEvent = !ofNode;
+  await update("waves", route, growing, 3 * POLL_MS);
+}
+
+let loading = Promise.resolve();
+function refresh() {
+  loading = loading
+    .then(load)
+    .then(() => (data.lost = false), (error) => { data.lost = true; console.warn(error); })
+    .then(draw);
+  return loading;
+}
+
+function choose(change) {
+  Object.assign(chosen, change);
+  if ("event" in change) map.view = null;
+  refresh();
+}
+
+function selectNode(node, scroll) {
+  choose({ node });
+  if (scroll) byId("map-card").scrollIntoView({ block: "nearest" });
+}
+
+function drawHeader(state) {
+  const { origin, recording } = originOf(state);
+  const title = (dataset) => dataset.recording.replace(/ #[0-9a-f]{10}$/, "");
+  const words = { live: ANSWERS ? "snapshot of live data" : "live", replayed: "replayed data, not live", simulated: "simulated data, not a real earthquake" };
+  document.body.className = origin;
+  document.title = `${state.alarm ? "EARTHQUAKE · " : ""}quakenode · ${origin}`;
+  whenChanged("origin", origin, () => badge(origin, words[origin]));
+  byId("datasets").hidden = state.datasets.length < 2;
+  byId("recording").textContent = state.datasets.length < 2 ? title({ recording }) : "";
+  whenChanged("datasets", [state.datasets, state.dataset], () =>
+    state.datasets.map((dataset) =>
+      html(
+        "option",
+        { value: dataset.id, selected: dataset.id === state.dataset },
+        dataset.origin === "live" ? "Live network" : `${dataset.id - 1}. ${title(dataset) || "received"} (${dataset.origin})`,
+      ),
+    ),
+  );
+  byId("clock").textContent = origin === "live" ? `${dateAndTime(state.now)} UTC` : "";
+}
+
+function drawBanners(state) {
+  const alarm = state?.alarm;
+  const size = alarm?.magnitude != null ? `, Mw ${fixed(alarm.magnitude, 1)}` : "";
+  const text = alarm && `Earthquake at ${timeOfDay(alarm.time)} UTC${size}, ${alarm.status}`;
+  const show = () => choose({ dataset: 1, event: alarm.id, node: null });
+  whenChanged("banners", [text, alarm?.id, data.lost, state?.clock_behind], () => [
+    data.lost && html("p", { class: "warning" }, "The gateway does not answer. What is shown may be out of date."),
+    state?.clock_behind && html("p", { class: "warning" }, "Packets come from the future: check the gateway's clock."),
+    alarm && html("button", { class: "alarm", onclick: show }, text),
+  ]);
+}
+
+function drawWaveforms(stations, nodes) {
+  const { waves } = data;
+  const event = data.wavesOfEvent && data.event;
+  const offered = Object.keys(RATES).filter((name) => waves?.traces.some((trace) => curvesOf(trace, name).length));
+  const quantity = offered.includes(chosen.quantity) ? chosen.quantity : offered[0];
+  const { clientWidth } = byId("waveforms");
+  whenChanged("quantities", [offered, quantity], () =>
+    offered.map((name) =>
+      html("button", { "aria-pressed": `${name === quantity}`, onclick: () => choose({ quantity: name }) }, name),
+    ),
+  );
+  byId("waveforms-note").textContent = quantity ? waveformNote(waves, quantity, event) : "";
+  whenChanged("waveforms", [asked.waves?.number, asked.event?.number, quantity, clientWidth], () =>
+    quantity
+      ? waveformCharts(waves, quantity, event, event ? stations : new Map(), nodes, clientWidth)
+      : empty("None here. A node on a serial line sends them when its setting node.stream is on."),
+  );
+}
+
+function drawFiles(state, event) {
+  const streamed = data.waves?.traces.length > 0;
+  whenChanged("files", [state.dataset, event?.id, streamed], () => {
+    if (ANSWERS) {
+      const links = Object.keys(FILE_WORDS).filter((name) => state.files?.includes(name));
+      return filePanel(links.map((name) => [name, name]), links.length ? "These files were written beside this page." : "The exports are on the gateway's own page.");
+    }
+    const names = Object.keys(FILE_WORDS).filter((name) => streamed || !/^(waveforms|stations)/.test(name));
+    const links = names.map((name) => [name, address(`${event ? `events/${event.id}/` : ""}files/${name}`)]);
+    return filePanel([...links, ["This page", address("snapshot")]], event ? "Of the event that is shown." : "Of all that is stored.");
+  });
+}
+
+function draw() {
+  const { state, nodes, event } = data;
+  drawBanners(state);
+  if (!state) return;
+  const stations = new Map(event?.stations.map((station) => [station.node, station]));
+  const nodesById = new Map(nodes.map((node) => [node.node, node]));
+  const selected = nodesById.get(chosen.node);
+  const fresh = state.alerts.filter((alert) => alert.timing === "fresh" && secondsBetween(alert.received, state.now) < SHAKING_S);
+  const shaking = new Set(ANSWERS ? [] : fresh.map((alert) => alert.node));
+  const search = byId("search").value.trim().toLowerCase();
+  const version = [asked.nodes?.number, asked.event?.number, event && { ...event, stations: null }];
+  const { truth } = state;
+  const silent = nodes.filter((node) => node.status === "silent").length;
+
+  drawHeader(state);
+  byId("arrivals-card").hidden = !event;
+  byId("node-card").hidden = !selected;
+  byId("nodes-note").textContent = `${nodes.length.toLocaleString("en")}, of which ${silent} silent`;
+  whenChanged("event", event ? version.slice(1) : version, () => (event ? eventPanel(event, truth) : quietPanel(nodes, state)));
+  whenChanged("legend", [event?.id], () => legend(event, truth));
+  whenChanged("node-card", [selected, version[1]], () => selected && nodeCard(selected, stations.get(selected.node), () => selectNode(null)));
+  whenChanged("alerts", state.alerts, () => alertList(state, selectNode));
+  whenChanged("events", [state.events, event?.id], () => eventList(state.events, event?.id, (id) => choose({ event: id, node: null })));
+  whenChanged("nodes", [version, search], () => nodeTable(nodes, stations, search, selectNode));
+  whenChanged("packets", [state.counts, state.links], () => packetPanel(state.counts, state.links));
+  drawFiles(state, event);
+  drawWaveforms(stations, nodesById);
+  const { clientWidth } = byId("arrivals");
+  whenChanged("arrivals", [version.slice(1), clientWidth], () => event && arrivalChart(event, clientWidth, clientWidth > 500 ? 300 : 392));
+  const scene = JSON.stringify([version, chosen.node, [...shaking]]);
+  if (scene !== map.scene.key) map.show({ key: scene, nodes, stations, event, truth, shaking, selected: chosen.node });
+}
+
+async function poll() {
+  await refresh();
+  if (!ANSWERS) setTimeout(poll, POLL_MS);
+}
+
+byId("zoom-in").onclick = () => map.zoom(1.6);
+byId("zoom-out").onclick = () => map.zoom(1 / 1.6);
+byId("zoom-fit").onclick = () => map.fit();
+byId("search").oninput = window.onresize = draw;
+byId("datasets").onchange = ({ target }) => choose({ dataset: target.value, event: null, node: null });
+poll();

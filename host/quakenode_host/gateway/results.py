@@ -1,0 +1,112 @@
+"""A dataset as files: the exports that the page offers, and the page itself."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+from quakenode.link.packets import ALERT_KINDS
+from quakenode_host.gateway import page, views, waveforms
+from quakenode_host.gateway.gateway import Gateway
+from quakenode_host.gateway.store import FOREVER_US, LIVE, STREAM_KINDS, Store
+from quakenode_host.gateway.views import Form
+from quakenode_host.network import NetworkSettings
+
+_EVENTS_IN_SNAPSHOT = 20
+
+
+class Selection:
+    """A whole dataset, or one event in it. ObsPy is slow to import, so each export waits to."""
+
+    def __init__(self, store: Store, dataset: int, event: Form | None = None) -> None:
+        self._store, self._dataset, self._event = store, dataset, event
+        span = event and waveforms.event_span(store, dataset, event["id"])
+        self._span = span or (0, FOREVER_US)
+
+    def exports(self) -> dict[str, Callable[[IO[bytes]], object]]:
+        """By file name. Waveforms are there only if a node streamed."""
+        exports: dict[str, Callable[[IO[bytes]], object]] = {
+            "alerts.jsonl": self._alerts,
+            "events.json": lambda file: file.write(json.dumps(self._events(), indent=1).encode()),
+            "events.xml": self._quakeml,
+        }
+        if waveforms.streaming(self._store, self._dataset, self._span):
+            exports |= {"waveforms.mseed": self._seed, "stations.xml": self._stationxml}
+        return exports
+
+    def _events(self) -> list[Form]:
+        return [self._event] if self._event else views.full_events(self._store, self._dataset)
+
+    def _alerts(self, file: IO[bytes]) -> None:
+        names = views.names(self._store, self._dataset)
+        for message in self._store.messages(self._dataset, ALERT_KINDS, self._span):
+            file.write(json.dumps(views.alert(message, names[message["node"]])).encode() + b"\n")
+
+    def _quakeml(self, file: IO[bytes]) -> None:
+        from quakenode_host.export.quakeml import quakeml
+
+        file.write(quakeml(self._events()))
+
+    def _seed(self, file: IO[bytes]) -> list[Any]:
+        from quakenode_host.export.seed import SeedWriter
+
+        origin = self._store.value("SELECT origin FROM datasets WHERE id = ?", self._dataset)
+        writers = []
+        for node in waveforms.streaming(self._store, self._dataset, self._span):
+            writers.append(writer := SeedWriter(file, node, origin))
+            for message in self._store.messages(self._dataset, STREAM_KINDS, self._span, node):
+                writer.add_message(message)
+            writer.flush()
+        return writers
+
+    def _stationxml(self, file: IO[bytes]) -> None:
+        from quakenode_host.export.stationxml import stationxml
+
+        with open(os.devnull, "wb") as nowhere:  # the channels are known by writing them
+            writers = self._seed(nowhere)
+        positions = self._store.positions(self._dataset)
+        file.write(stationxml((w, positions[w.node]) for w in writers if w.node in positions))
+
+
+def snapshot(
+    store: Store,
+    dataset: int,
+    now_us: int,
+    settings: NetworkSettings,
+    extras: Form | None = None,
+) -> str:
+    """The page as one file, holding the answer to each question that it would ask a gateway."""
+    state = views.state(store, dataset, now_us) | {"alarm": None} | (extras or {})
+    state["datasets"] = [other for other in state["datasets"] if other["id"] == dataset]
+    state["events"] = state["events"][:_EVENTS_IN_SNAPSHOT]
+    nodes = views.nodes(store, dataset, now_us)
+    answers: Form = {"state": state, "nodes": nodes}
+    for brief in state["events"]:
+        route = f"events/{brief['id']}"
+        answers[route] = views.full_event(store, dataset, brief["id"])
+        answers[f"{route}/waveforms"] = waveforms.of_event(store, dataset, answers[route], settings)
+    if not state["events"]:
+        for node in [node["node"] for node in nodes[: waveforms.MOST_TRACES]]:
+            span = waveforms.node_span(store, dataset, node)
+            answers[f"nodes/{node}/waveforms"] = waveforms.of_nodes(
+                store, dataset, [node], span, settings
+            )
+    return page.render(answers)
+
+
+def write_results(
+    gateway: Gateway, folder: Path, truth: Form | None = None, dataset: int | None = None
+) -> list[str]:
+    """Write network.html and the exports, by default of the first dataset that had a packet."""
+    gateway.flush()
+    dataset = dataset or min(gateway.datasets, default=LIVE)
+    folder.mkdir(parents=True, exist_ok=True)
+    exports = Selection(gateway.store, dataset).exports()
+    for name, export in exports.items():
+        with (folder / name).open("wb") as file:
+            export(file)
+    extras = {"truth": truth, "files": list(exports)}
+    html = snapshot(gateway.store, dataset, gateway.clock_us(), gateway.settings, extras)
+    (folder / "network.html").write_text(html, encoding="utf-8")
+    return ["network.html", *exports]

@@ -1,0 +1,61 @@
+"""The table of nodes: what the node list says of each, and what was last heard from it."""
+
+import json
+from dataclasses import astuple
+
+from quakenode.link import packets
+from quakenode_host import alerts
+from quakenode_host.gateway import admission
+from quakenode_host.gateway.admission import Message
+from quakenode_host.gateway.frames import Arrival
+from quakenode_host.gateway.store import LIVE, Store
+from quakenode_host.registry import Entry
+
+
+def list_live_nodes(store: Store, nodes: dict[int, Entry]) -> None:
+    """A listed node is shown before it is heard. One that was struck off keeps its history."""
+    store.execute("UPDATE nodes SET listed = 0 WHERE dataset = ?", (LIVE,))
+    for entry in filter(admission.is_private, nodes.values()):
+        describe(store, LIVE, entry)
+
+
+def describe(store: Store, dataset: int, entry: Entry) -> None:
+    surveyed = json.dumps(astuple(entry.position)) if entry.position else None
+    store.execute(
+        "INSERT INTO nodes (dataset, node, name, surveyed) VALUES (?, ?, ?, ?) ON CONFLICT "
+        "DO UPDATE SET listed = 1, name = excluded.name, surveyed = excluded.surveyed",
+        (dataset, entry.id, entry.name, surveyed),
+    )
+
+
+def last_heartbeat(store: Store, dataset: int, node: int) -> Message | None:
+    packet = store.value(
+        "SELECT heartbeat FROM nodes WHERE dataset = ? AND node = ?", dataset, node
+    )
+    return packets.decode(packet) if packet else None
+
+
+def note_heard(store: Store, dataset: int, message: Message, arrival: Arrival) -> None:
+    """An old packet does not show that its node is alive now."""
+    if message["timing"] in ("fresh", "undated"):
+        heard_us = message["received_us"]
+    else:
+        heard_us = message["time_us"] if message["dated"] else 0
+    store.execute(
+        "INSERT INTO nodes (dataset, node, heard_us, rssi_dbm, snr_db) VALUES (?, ?, ?, ?, ?) "
+        "ON CONFLICT DO UPDATE SET heard_us = max(coalesce(heard_us, 0), excluded.heard_us), "
+        "rssi_dbm = coalesce(excluded.rssi_dbm, rssi_dbm), "
+        "snr_db = coalesce(excluded.snr_db, snr_db)",
+        (dataset, message["node"], heard_us, arrival.rssi_dbm, arrival.snr_db),
+    )
+
+
+def note_heartbeat(store: Store, dataset: int, packet: bytes) -> None:
+    health = alerts.describe(packets.decode(packet))
+    place = [health[name] for name in ("latitude", "longitude", "height")]
+    reported = json.dumps(place) if place[0] is not None and abs(place[0]) <= 90 else None
+    store.execute(
+        "UPDATE nodes SET heartbeat = ?, health = ?, reported = coalesce(?, reported) "
+        "WHERE dataset = ? AND node = ?",
+        (packet, json.dumps(health), reported, dataset, health["node"]),
+    )

@@ -1,0 +1,63 @@
+"""A node or a base station on a serial port, opened again whenever it has been unplugged."""
+
+import errno
+import re
+import threading
+from pathlib import Path
+
+import serial
+
+from quakenode_host.gateway.frames import FrameReader
+from quakenode_host.gateway.link import Deliver, Link
+
+_RETRY_S = 0.5
+_READ_S = 0.2
+
+
+def is_serial_port(name: str) -> bool:
+    """A port that is unplugged is known only by its name."""
+    path = Path(name)
+    by_name = re.fullmatch(r"(?i)(\\\\\.\\)?COM\d+|/dev/(tty|cu\.|serial|pts/|rfcomm).*", name)
+    return bool(by_name) or path.is_char_device() or (path.is_symlink() and not path.exists())
+
+
+class SerialPort(Link):
+    def __init__(self, name: str, baud: int, deliver: Deliver) -> None:
+        super().__init__(name, "source", deliver)
+        self._baud = baud
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopped.set()
+        self._thread.join(2 * _RETRY_S)
+
+    def _run(self) -> None:
+        while not self._stopped.is_set():
+            try:
+                self._read()
+            except Exception as error:  # pyserial lets termios.error and others through
+                self._set_problem(_explain(error, self.connected))
+                self._stopped.wait(_RETRY_S)
+
+    def _read(self) -> None:
+        reader = FrameReader(self.name)
+        with serial.Serial(self.name, self._baud, timeout=_READ_S, exclusive=True) as port:
+            self._set_problem("")
+            while not self._stopped.is_set():
+                if arrivals := reader.feed(port.read(port.in_waiting or 1)):
+                    self._deliver(arrivals)
+
+
+def _explain(error: Exception, was_connected: bool) -> str:
+    code = getattr(error, "errno", None)
+    if was_connected or code == errno.ENOENT:
+        return "is not plugged in"
+    if code == errno.EACCES:
+        return "may not be opened. On Linux, join the group dialout and log in again"
+    if code in (errno.EAGAIN, errno.EBUSY):
+        return "is in use by another program"
+    return f"cannot be opened: {error}"

@@ -1,0 +1,134 @@
+"""A running gateway. Each link has a thread that only queues; this one does all the writing."""
+
+import itertools
+import queue
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from quakenode_host import registry
+from quakenode_host.errors import InputError
+from quakenode_host.gateway import outbox
+from quakenode_host.gateway.frames import Arrival
+from quakenode_host.gateway.gateway import Gateway
+from quakenode_host.gateway.link import Link
+from quakenode_host.gateway.mqtt import Broker, Publisher, Subscriber
+from quakenode_host.gateway.serial_port import SerialPort
+
+_BATCH = 200  # packets in a transaction, at most
+_CHORES_S = 0.5
+_PATIENCE_S = 5.0
+_DAY_US = 86_400_000_000
+
+
+class Service:
+    def __init__(
+        self, gateway: Gateway, node_list: Path, keep_days: float, note: Callable[[str], None]
+    ) -> None:
+        self.links: list[Link] = []
+        self.stopping = False
+        self._gateway, self._node_list, self._note = gateway, node_list, note
+        self._keep_us = round(keep_days * _DAY_US)
+        self._inbox: queue.SimpleQueue[list[Arrival]] = queue.SimpleQueue()
+        self._publishers: list[Publisher] = []
+        self._told: dict[Link, tuple[bool, str]] = {}
+        self._list_stamp: object = None  # so the list is read once more, and no change is missed
+        self._chores_due_s = 0.0
+
+    def add_serial_port(self, name: str, baud: int) -> None:
+        self._add(SerialPort(name, baud, self._inbox.put))
+
+    def add_subscriber(self, broker: Broker) -> None:
+        client_id = self._client_id(f"s{sum(isinstance(link, Subscriber) for link in self.links)}")
+        self._add(Subscriber(broker, client_id, self._inbox.put))
+
+    def add_publisher(self, broker: Broker, queue_name: str) -> None:
+        publisher = Publisher(broker, queue_name, self._client_id(queue_name[0]), self._inbox.put)
+        self._publishers.append(publisher)
+        self._add(publisher)
+
+    def read(self, arrivals: Iterator[Arrival]) -> None:
+        """Take the packets of files, while serving the links too."""
+        while not self.stopping and (batch := list(itertools.islice(arrivals, _BATCH))):
+            self._gateway.receive(batch)
+            self.step(0)
+        self._gateway.flush()
+
+    def run(self) -> None:
+        while not self.stopping:
+            self.step(_CHORES_S)
+
+    def drain(self) -> None:
+        """Send the outbox, for as long as the brokers go on taking it."""
+        fewest, deadline_s = None, 0.0
+        while not self.stopping and (queued := self._count_queued()):
+            if fewest is None or queued < fewest:
+                fewest, deadline_s = queued, time.monotonic() + _PATIENCE_S
+            elif time.monotonic() > deadline_s:
+                raise InputError(
+                    f"{queued} messages did not reach the broker. They stay queued in the "
+                    "database, and are sent the next time that the broker is named."
+                )
+            self.step(_CHORES_S)
+
+    def close(self) -> None:
+        for link in self.links:
+            link.stop()
+
+    def step(self, wait_s: float) -> None:
+        """Take what has queued up as one batch, so that a burst costs one solution."""
+        batch: list[Arrival] = []
+        with suppress(queue.Empty):
+            batch += self._inbox.get(timeout=wait_s)
+            while len(batch) < _BATCH or self.stopping:
+                batch += self._inbox.get_nowait()
+        if batch:
+            self._gateway.receive(batch)
+        for publisher in self._publishers:
+            publisher.pump(self._gateway.store, self._gateway.clock_us())
+        self._gateway.flush(only_if_due=True)
+        self._tell_of_links()
+        if time.monotonic() > self._chores_due_s:
+            self._chores_due_s = time.monotonic() + _CHORES_S
+            self._reread_node_list()
+            self._count_queued()
+            self._gateway.store.prune(self._gateway.clock_us() - self._keep_us)
+
+    def _add(self, link: Link) -> None:
+        self.links.append(link)
+        link.start()
+
+    def _client_id(self, suffix: str) -> str:
+        return f"quakenode{self._gateway.store.value('SELECT name FROM gateway')}{suffix}"
+
+    def _count_queued(self) -> int:
+        for publisher in self._publishers:
+            publisher.queued = outbox.length(self._gateway.store, publisher.role)
+        return sum(publisher.queued for publisher in self._publishers)
+
+    def _tell_of_links(self) -> None:
+        for link in self.links:
+            connected, problem = link.connected, link.problem
+            if (connected, problem) != self._told.get(link, (False, "")):
+                self._told[link] = connected, problem
+                news = f"{problem}. Trying again." if problem else f"is connected ({link.role})."
+                self._note(f"{link.name} {news}")
+
+    def _reread_node_list(self) -> None:
+        try:
+            status = self._node_list.stat()
+        except OSError:
+            return  # not made yet, or an editor is replacing it
+        stamp = status.st_mtime_ns, status.st_size, status.st_ino
+        if stamp == self._list_stamp or not self._node_list.is_file():
+            return
+        self._list_stamp = stamp
+        try:
+            nodes = registry.load(self._node_list)
+        except InputError as error:
+            self._note(f"{error} The earlier list stays in use.")
+        else:
+            if nodes != self._gateway.nodes:
+                self._gateway.set_nodes(nodes)
+                self._note(f"{self._node_list} now lists {len(nodes)} nodes.")
