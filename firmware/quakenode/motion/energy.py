@@ -2,60 +2,69 @@
 
 import math
 
-from quakenode.motion.samples import Samples, span
+from quakenode.motion.samples import WINDOW_US, Samples
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from quakenode.settings.motion import MotionSettings
 
-_WINDOW_US = 400_000
-_WARM_UP_S = 2.0
+_FOLLOW_S = 0.25  # gravity and the rest level are brought up to date this often
+_WARM_UP_S = 1.5
 _GRAVITY_MEMORY_S = 3.0
+_CLOSED_AFTER_S = 5
 _REST_RISES_IN_S = 30.0
 _REST_FALLS_IN_S = 3.0
 _LOUDEST_BOOT_MM_S2 = 40.0  # a node that starts in stronger shaking does not take it for rest
 _CALM = 0.45  # of the threshold: a knock dies away to this, an earthquake's coda does not
 _ONSET_SEARCH_US = 3_000_000
-_ONSET_CANDIDATES = 150
+_ONSET_CANDIDATES = 160
 
 
 class EnergyWindow:
     """Energy is the mean length of the acceleration less gravity, in mm/s²."""
 
-    def __init__(self, settings: "MotionSettings", period_us: float) -> None:
-        self.samples = Samples(period_us)
+    def __init__(self, settings: "MotionSettings", samples: Samples) -> None:
+        self.samples = samples
         self.gravity = [0.0, 0.0, 0.0]  # with the sensor's offset and tilt
         self.energy = self.rest = 0.0
         self.threshold = 1e9
-        self.peak = 0  # within the window
-        self.quiet_s = 0.0  # since the energy was over the threshold
-        self.calm_s = 0.0  # the same for the calm level, but it stands until the window opens
+        self.quiet_s = 0.0  # time under the threshold since the caller cleared it
+        self.calm_s = 0.0  # the part of that time spent close to the rest level
         self._settings = settings
         self._age_s = self._open_s = 0.0
+        self._counted = self._followed = 0
 
-    def add(self, values: "Sequence[float]", last_us: int, at_rest: bool) -> bool:
-        """Take up to a tenth of a second of samples. True while the window is open."""
-        samples, gravity, count = self.samples, self.gravity, len(values) // 3
-        if not samples.count:
-            gravity[:] = [1000.0 * value for value in values[:3]]
-        sums = samples.store(values, last_us, gravity)
-        span_s = count * samples.period_us * 1e-6
-        first = max(samples.count - int(_WINDOW_US / samples.period_us) - 1, samples.oldest())
-        window = span(samples.sizes, first, samples.count)
-        self.energy = energy = sum(window) * samples.period_us / (_WINDOW_US + samples.period_us)
+    def is_open(self, at_rest: bool) -> bool:
+        """Take account of the samples stored since the last call."""
+        samples = self.samples
+        count, period_s = samples.count, samples.period_us * 1e-6
+        span_s, self._counted = (count - self._counted) * period_s, count
+        self.energy = energy = samples.window_sum / samples.window
+        if (count - self._followed) * period_s > _FOLLOW_S:
+            self._follow(count - self._followed, period_s, at_rest)
+        if energy > self.threshold:
+            self._open_s += span_s
+            return True
+        self.quiet_s += span_s
+        if energy < _CALM * self.threshold or energy < 1.5 * self.rest:
+            self.calm_s += span_s
+        return False
+
+    def _follow(self, count: int, period_s: float, at_rest: bool) -> None:
+        samples, gravity, energy, span_s = self.samples, self.gravity, self.energy, count * period_s
         self._age_s = age_s = min(self._age_s + span_s, _GRAVITY_MEMORY_S)
-
         # A knock must not drag gravity along, yet a lasting tilt must be followed.
         pull = self.threshold * (1 + self._open_s) ** 2
         for axis in (0, 1, 2):
-            error = sums[axis] / count - gravity[axis]
-            gravity[axis] += max(-pull, min(error, pull)) * span_s / age_s
+            error = samples.sums[axis] / count - gravity[axis]
+            error = pull if error > pull else -pull if error < -pull else error
+            gravity[axis] += error * span_s / age_s
+        samples.gravity = (round(gravity[0]), round(gravity[1]), round(gravity[2]))
+        samples.sums, self._followed = (0, 0, 0), samples.count
+        settings = self._settings
         if age_s < _WARM_UP_S:
             self.rest = min(energy, _LOUDEST_BOOT_MM_S2)
-            return False
-        settings = self._settings
+            return
         if self._open_s > settings.longest_event_s - 1:  # the rest level has changed for good
             self.rest = energy
         elif energy < self.rest:
@@ -63,34 +72,35 @@ class EnergyWindow:
         elif at_rest:
             self.rest += min(energy - self.rest, 0.5 * self.rest + 1) * span_s / _REST_RISES_IN_S
         self.threshold = max(settings.trigger_ratio * self.rest, 1000 * settings.trigger_floor_m_s2)
-        if self._open_s or energy > self.threshold:
-            self._open_s += span_s
-            self.peak = max(window)
-        if energy > self.threshold:
-            return True
-        self.quiet_s += span_s
-        if energy < _CALM * self.threshold or energy < 1.5 * self.rest:
-            self.calm_s += span_s
-        if self.quiet_s > 5:
+        if self.quiet_s > _CLOSED_AFTER_S and energy < self.threshold:
             self._open_s = 0.0
-        return False
+        elif self._open_s and energy < self.threshold:
+            self._open_s += span_s
 
     def noise_mm_s2(self) -> float:
-        """The standard deviation of one axis at rest. Lengths are cut to whole numbers."""
-        return (self.rest + 0.5) / 1.6
+        """The standard deviation of one axis at rest."""
+        return self.rest / 1.6
+
+    def peak_mm_s2(self) -> int:
+        """The largest sample in the window."""
+        samples = self.samples
+        return max(samples.span(samples.lengths, samples.count - samples.window, samples.count))
 
     def onset_us(self) -> int:
         """Where the quiet before the window opened splits best into two levels of energy."""
         samples = self.samples
-        search_us = min(_ONSET_SEARCH_US, int(self.quiet_s * 1e6) + _WINDOW_US)
+        search_us = min(_ONSET_SEARCH_US, int(self.quiet_s * 1e6) + WINDOW_US)
         first = max(samples.count - int(search_us / samples.period_us), samples.oldest())
-        sizes = span(samples.sizes, first, samples.count)
-        count, total, stride = len(sizes), sum(sizes), len(sizes) // _ONSET_CANDIDATES + 1
-        best, least, before = 0, 1e30, 0
-        for split in range(stride, count, stride):
-            before += sum(sizes[split - stride : split])
-            early, late = before / split + 1, (total - before) / (count - split) + 1
-            criterion = split * math.log(early) + (count - split) * math.log(late)
-            if criterion < least and late > early:
-                best, least = split, criterion
+        lengths, log = samples.span(samples.lengths, first, samples.count), math.log
+        count, total, stride = len(lengths), sum(lengths), len(lengths) // _ONSET_CANDIDATES + 1
+        best, least, before, split = 0, 1e30, 0, 0
+        for length in lengths:
+            if split and not split % stride:
+                after = count - split
+                early, late = (before + split) / split, (total - before + after) / after
+                criterion = split * log(early) + after * log(late)
+                if criterion < least and late > early:
+                    best, least = split, criterion
+            before += length
+            split += 1
         return samples.time_of(first + best)

@@ -1,6 +1,6 @@
 """One event: what its alerts say, from the first peaks to the summary."""
 
-from quakenode.motion import offset
+from quakenode.motion import CLIPPED, offset
 from quakenode.motion.movement import length
 
 TYPE_CHECKING = False
@@ -33,6 +33,13 @@ class Event:
         self.active_us += by_us
         self._origin_us += by_us
         self.trajectory.leap(by_us)
+
+    def note_flags(self, flags: int) -> None:
+        """Those of a block of samples."""
+        if flags & CLIPPED:
+            self.trajectory.doubts.add("clipped")
+        if flags & ~CLIPPED:
+            self.trajectory.doubts.add("sample-gap")
 
     def fields(self) -> "dict[str, Any]":
         """Those that all its alerts share."""

@@ -6,8 +6,7 @@ is applied at its own time, and corrects the samples of its own interval as well
 
 from array import array
 
-from quakenode.motion.kalman import B, D, Kalman, S, V
-from quakenode.motion.samples import span
+from quakenode.motion.kalman import Kalman
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,27 +36,28 @@ class Fusion:
         self.number, self._lag_s = samples.number_at(trajectory.time_us)
         self.written = self.number  # the last sample given out as a row
         self._window = window
-        self._axes = (Kalman(), Kalman(), Kalman())
-        self._rows = array("f", bytes(60))  # each axis: d, v, bias, and what d and v gain a sample
+        # For each axis d, v and bias in SI, and the correction that d gains with each row
+        self._rows: list[tuple[float, ...]] = [(0.0,)] * 3
         energy = self._energy(self.number, min(self.number + 50, samples.count))
         shaking = max(energy - 2 * window.rest, 0)
-        for axis, kalman in enumerate(self._axes):
-            kalman.set(D, trajectory.mm[axis], trajectory.bridged[axis])
-            kalman.set(V, mm_s[axis], 4 + shaking**2 + mm_s[axis] ** 2)
-            kalman.set(B, window.gravity[axis], 9 + (0.1 * shaking) ** 2)
-            kalman.set(S, unreported_mm[axis] - mm_s[axis] * self._lag_s, 1)
+        self._axes: list[Kalman] = []
+        for axis, v in enumerate(mm_s):
+            variances = (trajectory.bridged[axis], 4 + shaking**2 + v * v, 9 + (0.1 * shaking) ** 2)
+            kalman = Kalman(trajectory.mm[axis], v, window.gravity[axis], variances)
+            kalman.anchor(unreported_mm[axis] - v * self._lag_s)
+            self._axes.append(kalman)
 
     def anchor(self) -> None:
         """The next GNSS step starts here."""
         for kalman in self._axes:
-            kalman.set(S, -kalman.x[V] * self._lag_s, 1)
+            kalman.anchor(-kalman.v * self._lag_s)
 
     def estimate(self) -> "tuple[list[float], list[float], list[float]]":
         """Displacement and velocity at the time gone to, and the displacement's variance."""
         mm, mm_s, variances = [], [], []
         for kalman in self._axes:
-            mm.append(kalman.x[D] + kalman.x[V] * self._lag_s)
-            mm_s.append(kalman.x[V])
+            mm.append(kalman.d + kalman.v * self._lag_s)
+            mm_s.append(kalman.v)
             variances.append(abs(kalman.p[0]))
         return mm, mm_s, variances
 
@@ -75,64 +75,64 @@ class Fusion:
             self.number, count = first, 0
         period_s = samples.period_us * 1e-6
         t, energy = count * period_s, self._energy(first, self.number + 1)
-        error = _CLIPPING if samples.suspect > first else _SCALE_ERROR
-        noise = (self._window.noise_mm_s2() ** 2 + 1) * period_s + (error * energy) ** 2
+        error = energy * (_CLIPPING if samples.suspect > first else _SCALE_ERROR)
+        noise = ((self._window.noise_mm_s2() ** 2 + 1) * period_s + error * error) * t
+        bias_walk = (_BIAS_WALK + (_TILT * energy) ** 2) * t
         for axis, kalman in enumerate(self._axes):
-            x, ring = kalman.x, samples.axes[axis]
-            d, v, offset = x[D], x[V], round(x[B])
+            ring, d, v, offset = samples.axes[axis], kalman.d, kalman.v, samples.gravity[axis]
             # The trapezoid rule, twice, in exact small integers.
-            last, once, twice = ring[first % len(ring)] - offset, 0, 0
-            for value in span(ring, first + 1, self.number + 1):
+            last, once, twice = ring[first % samples.size] - offset, 0, 0
+            for value in samples.span(ring, first + 1, self.number + 1):
                 value -= offset
                 once += last + value
                 twice += once
                 last = value
-            gained_v = once * period_s / 2 + offset * t
-            gained_d = (twice - once / 2) * period_s * period_s / 2 + offset * t * t / 2
+            gained_v = (once + 2 * offset * count) * period_s / 2
+            gained_d = (2 * twice - once) * period_s * period_s / 4 + offset * t * t / 2
             kalman.predict(t, gained_v, gained_d)
-            kalman.disturb(t, noise * t, (_BIAS_WALK + (_TILT * energy) ** 2) * t)
+            kalman.disturb(t, noise, bias_walk)
             if mm is None:
-                kalman.update(V, 0, (0.5 * energy + speed + 10) ** 2)
+                kalman.update(False, 0, (0.5 * energy + speed + 10) ** 2)
             else:
-                step_mm = mm[axis] - x[V] * self._lag_s
+                step_mm = mm[axis] - kalman.v * self._lag_s
                 variance = variances[axis] if variances else _SLIP_VARIANCE
-                excess = (step_mm - x[S]) ** 2 - _SURPRISE * (kalman.p[15] + variance)
+                excess = (step_mm - kalman.s) ** 2 - _SURPRISE * (kalman.p[9] + variance)
                 if excess > 0 and variances:
                     blamed_s = max(t, 0.5)
                     kalman.disturb(blamed_s, excess / blamed_s**2, excess / blamed_s**4)
-                kalman.update(S, step_mm, variance)
-                x[S] -= mm[axis]
+                kalman.update(True, step_mm, variance)
+                kalman.s -= mm[axis]
             if count:
                 # The corrections are spread over the interval, so the rows have no jumps.
-                v_gap = x[V] - v - gained_v + x[B] * t
-                d_gap = x[D] - d - (v + (v_gap - x[B] * t) / 2) * t - gained_d
-                for index, value_mm in enumerate((d, v, x[B], d_gap / count, v_gap / count)):
-                    self._rows[5 * axis + index] = value_mm * 0.001
+                change = kalman.v - v - gained_v
+                d_gap = (kalman.d - d - (v + change / 2) * t - gained_d) * 0.001 / count
+                self._rows[axis] = (d * 0.001, v * 0.001, -0.001 * change / t, d_gap)
 
     def rows(self, most: int) -> "array[float]":
         """The next samples up to the filter: de, dn, du, ve, vn, vu, ae, an, au in SI."""
-        samples, state, first = self.samples, self._rows, self.written
+        samples, first = self.samples, self.written
         self.written = min(first + most, self.number)
         rows = array("f", bytes(36 * (self.written - first)))
-        half_s = samples.period_us * 0.5e-6
+        period_s, half_s = samples.period_us * 1e-6, samples.period_us * 0.5e-6
         for axis in (0, 1, 2):
             ring, at = samples.axes[axis], axis
-            d, v, bias, d_gap, v_gap = state[5 * axis : 5 * axis + 5]
-            last = ring[first % len(ring)] * 0.001 - bias
-            for value in span(ring, first + 1, self.written + 1):
+            d, v, bias, d_gap = self._rows[axis]
+            gain = (ring[first % samples.size] * 0.001 - bias) * half_s
+            for value in samples.span(ring, first + 1, self.written + 1):
+                v += gain
+                rows[at] = d = d + v * period_s + d_gap
                 rows[at + 6] = a = value * 0.001 - bias
-                rows[at + 3] = next_v = v + (last + a) * half_s + v_gap
-                rows[at] = d = d + (v + next_v) * half_s + d_gap
-                v, last = next_v, a
+                gain = a * half_s
+                rows[at + 3] = v = v + gain
                 at += 9
-            state[5 * axis], state[5 * axis + 1] = d, v
+            self._rows[axis] = (d, v, bias, d_gap)
         return rows
 
     def shift(self, axis: int, mm: float) -> None:
         """Count displacement from a new origin."""
-        kalman = self._axes[axis]
-        kalman.set(D, kalman.x[D] - mm, 0)
-        self._rows[5 * axis] -= mm * 0.001
+        self._axes[axis].shift(mm)
+        row = self._rows[axis]
+        self._rows[axis] = (row[0] - mm * 0.001,) + row[1:]
 
     def _energy(self, first: int, end: int) -> float:
-        return sum(span(self.samples.sizes, first, end)) / max(end - first, 1)
+        return sum(self.samples.span(self.samples.lengths, first, end)) / max(end - first, 1)

@@ -2,11 +2,11 @@
 
 import math
 
-from quakenode.motion import CLIPPED, OVERRUN
 from quakenode.motion.energy import EnergyWindow
 from quakenode.motion.event import Event
 from quakenode.motion.movement import Movement, Verdict, start_of
 from quakenode.motion.offset import set_origin
+from quakenode.motion.samples import IMPOSSIBLE, Samples
 from quakenode.motion.trajectory import Trajectory
 
 TYPE_CHECKING = False
@@ -29,7 +29,6 @@ _KNOCK_OVER_S = 0.2  # of calm
 _AFTERSHOCK = 3  # times the threshold; a coda that crosses it again stays below this
 _RETRIGGER_US = 20_000_000  # on average, to spare the radio; three may come at once
 _SHORT_BASELINE_S = 50
-_ROWS_A_CALL = 32
 
 
 class Monitor:
@@ -47,6 +46,7 @@ class Monitor:
         self._movement = Movement(settings)
         self._window: EnergyWindow | None = None  # made with the first sample
         self._event: Event | None = None
+        self._busy = False
         self._events = self._now_us = self._reported_to_us = self._retrigger_us = 0
 
     @property
@@ -71,34 +71,37 @@ class Monitor:
     def add_samples(
         self, time_us: int, period_us: float, samples: "Sequence[float]", flags: int = 0
     ) -> None:
-        count, window = len(samples) // 3, self._window
-        if not count or len(samples) % 3 or not 100 <= period_us <= 1e6:
-            self._faults.bad_data += len(samples) > 0
+        (count, spare), window = divmod(len(samples), 3), self._window
+        if spare or not count or not 100 <= period_us <= 1e6:
+            self._faults.bad_data += count + spare > 0
             return
-        if not window or abs(period_us / window.samples.period_us - 1) > 0.2:
-            window = self._window = EnergyWindow(self._settings, period_us)
-        samples, flags, impossible = window.samples.begin_block(time_us, period_us, samples, flags)
-        self._faults.bad_data += impossible
-        piece = int(100_000 / period_us) or 1
-        for first in range(0, count, piece):
-            end = min(first + piece, count)
+        if not window or not 0.8 < period_us / window.samples.period_us < 1.2:
+            window = self._window = EnergyWindow(self._settings, Samples(period_us, count))
+        ring, piece, end = window.samples, int(100_000 / period_us) or 1, 0
+        ring.begin_block(time_us, period_us, count, flags)
+        while end < count:
+            first, end = end, end + piece if end + piece < count else count
             last_us = time_us + int((end - 1) * period_us)
             self._set_time(last_us)
-            if window.add(samples[3 * first : 3 * end], last_us, self._event is None):
+            ring.store(samples, first, end, last_us)
+            if window.is_open(self._event is None):
                 self._shaking(window)
-            if self._event and flags & CLIPPED:
-                self._event.trajectory.doubts.add("clipped")
-            if self._event and flags & OVERRUN:
-                self._event.trajectory.doubts.add("sample-gap")
+            if ring.flags and self._event:
+                self._event.note_flags(ring.flags)
             if end < count:
                 self.advance(last_us)
+        if ring.flags & IMPOSSIBLE:
+            self._faults.bad_data += 1
 
     def advance(self, time_us: int) -> None:
         self._set_time(time_us)
         event, now_us, window = self._event, self._now_us, self._window
         if not event:
             return
-        rows = _ROWS_A_CALL * (int(10_000 / window.samples.period_us) + 1 if window else 1)
+        if self._busy:  # opening an event was work enough for one call
+            self._busy = False
+            return
+        rows = window.samples.size // 20 + 1 if window else 100  # a quarter of a second
         up_to_date = event.trajectory.work(window, now_us, rows, False)
         if now_us - event.onset_us > self._settings.longest_event_s * 1_000_000:
             goes_on = event.confirmed and self._has_gnss(_SILENT_US)
@@ -172,9 +175,10 @@ class Monitor:
         if not coda:  # else the quiet stands, in case this grows into an aftershock
             window.quiet_s = window.calm_s = 0.0
             event.active_us = now_us
-            event.peak_mm_s2 = max(event.peak_mm_s2, window.peak)
+        if window.samples.peak > event.peak_mm_s2:
+            event.peak_mm_s2 = window.samples.peak
         if not event.triggered:
-            event.triggered = True
+            event.triggered, event.peak_mm_s2 = True, window.peak_mm_s2()
             self._alert("trigger", now_us, event.fields())
 
     def _open(self, onset_us: int, trajectory: "Trajectory | None" = None) -> Event:
@@ -195,7 +199,7 @@ class Monitor:
                 trajectory.add(step)
         if movement.baseline.rest_s < _SHORT_BASELINE_S:
             trajectory.doubts.add("short-baseline")
-        self._events += 1
+        self._events, self._busy = self._events + 1, True
         self._event = Event(self._events, onset_us, trajectory)
         return self._event
 

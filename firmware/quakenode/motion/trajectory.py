@@ -82,9 +82,10 @@ class Trajectory:
         """Go on for about so many rows, which bounds the time a call takes. True if up to date."""
         while rows > 0:
             fusion = self._fusion
-            if fusion and fusion.written < fusion.samples.oldest():
-                self._stop_fusing()
-            elif fusion and fusion.written < fusion.number:
+            if fusion and fusion.written < fusion.number:
+                if fusion.written < fusion.samples.oldest():
+                    self._stop_fusing()
+                    continue
                 time_us = fusion.samples.time_of(fusion.written + 1)
                 written = fusion.rows(_ROWS)
                 self._note_peaks(written)
@@ -105,13 +106,17 @@ class Trajectory:
             patience_us = 0 if ending else _PATIENCE_US + samples.block_us
             if end_us > last_us and now_us - last_us < patience_us:
                 return False
-            covered = samples.time_of(samples.oldest()) <= time_us and end_us <= last_us
-            if end_us > time_us + 1_500_000 if end_us else last_us - time_us > patience_us:
+            if not end_us and last_us - time_us <= patience_us:
+                return False
+            # A start needs some seconds in hand, or the ring would overtake the rows.
+            first_us = samples.time_of(samples.oldest(0 if self._fusion else samples.size // 8))
+            covered = first_us <= time_us and end_us <= last_us
+            if not end_us or end_us > time_us + 1_500_000:
                 if covered:
                     self._move(window, (min(time_us + 1_000_000, last_us), None, None), False)
                     return True
                 if not end_us:  # GNSS is silent, and the samples start later
-                    self._move(None, (samples.time_of(samples.oldest()), None, None), False)
+                    self._move(None, (first_us, None, None), False)
                     return True
             window = window if covered else None
         if end_us:
@@ -161,12 +166,13 @@ class Trajectory:
             self.doubts.add("sample-gap")
 
     def _note_peaks(self, rows: "array[float]") -> None:
+        """From every 3rd velocity and 16th displacement: ground motion is slower than that."""
         fastest = 0.0
-        for at in range(3, len(rows), 18):
+        for at in range(3, len(rows), 27):
             east, north, up = rows[at], rows[at + 1], rows[at + 2]
             squared = east * east + north * north + up * up
             if squared > fastest:
                 fastest = squared
         self.peak_mm_s = max(self.peak_mm_s, 1000 * math.sqrt(fastest))
-        for at in range(0, len(rows), 72):
+        for at in range(0, len(rows), 144):
             self.peak_mm = max(self.peak_mm, 1000 * length(rows[at : at + 3]))
