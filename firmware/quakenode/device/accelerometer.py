@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _SILENCE_US = 1_000_000  # a chip that has lost power answers, but samples no more
 _RETRY_US = 5_000_000
 # Gravity is the mean of one sample from each of this many reads: about 1 s at first, then 10.
-_FIRST_READS, _LATER_READS = 25, 250
+_FIRST_READS, _LATER_READS = 22, 220
 _RELEVEL_DEG = 0.5
 _G = 9.80665
 
@@ -56,10 +56,9 @@ class Accelerometer:
         if self._fifo is None and self._port.now_us() >= self._due_us:
             self._start()
         while self._fifo:
-            fifo = self._fifo
+            fifo, now_us = self._fifo, self._port.now_us()
             try:
-                block = fifo.read()
-                now_us = self._port.now_us()
+                block = fifo.read(now_us)
                 if not (block or fifo.more) and now_us > self._due_us:
                     raise OSError("no samples")
             except OSError as error:

@@ -15,18 +15,15 @@ if TYPE_CHECKING:
     from quakenode.device.usb import Usb
     from quakenode.settings import Settings
 
-_POLL_US = 2000  # the chip holds one packet, and in an earthquake they come back to back
-
 
 class BaseStation(role.Role):
+    PASS_MS = 3  # the chip holds one packet, and in an earthquake they come back to back
+
     def __init__(self, port: "Port", usb: "Usb", settings: "Settings") -> None:
         super().__init__(port, usb, Faults())
         self.faults.cause = port.reset_cause()
         self.radio = Radio(port, settings.radio, self.faults, listening=True)
         self.jobs = [self._relay]
-
-    def wait_us(self, usual_us: int) -> int:
-        return _POLL_US
 
     def led_pattern(self) -> int:
         return role.LED_FAULT if self.radio.failed else role.LED_WORKING

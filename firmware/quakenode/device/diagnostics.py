@@ -22,15 +22,21 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 SAMPLES_HEADER = "<BBqI"  # version, flags, first time in µs, period in ns; then 32-bit floats
+_HALT_US = 600_000_000
 
 
 class Halted(Role):
-    """A board that cannot start. Restarting would not help, so it stays to say why."""
+    """A board that cannot start. It stays to say why, and only then tries again."""
 
     def __init__(self, port: "Port", usb: "Usb", reason: str) -> None:
         super().__init__(port, usb, Faults())
         self.last_error = reason[:200]
         print("quakenode: cannot start:", self.last_error)
+        self.jobs = [self._try_again]
+
+    def _try_again(self) -> None:
+        if self.port.now_us() > _HALT_US:
+            self.port.reset()
 
     def led_pattern(self) -> int:
         return LED_HALTED

@@ -20,7 +20,7 @@ _WORD_BYTES = 7
 _BURST_WORDS = 32  # 5 ms on the bus; MicroPython gives a transfer 50 ms
 
 _TICK_US = 25  # nominal
-_COMPARE_US = 400_000
+_COMPARE_US = 450_000
 _SLOWEST_COMPARISON_US = 1500
 _RATE_SPAN_US = 8_000_000  # short, since the rate moves with temperature
 _SETTLING_SAMPLES = 4
@@ -35,6 +35,7 @@ class Fifo:
         self.more = False  # words were left in the FIFO
         self._port = port
         self._buffer = memoryview(bytearray(_BURST_WORDS * _WORD_BYTES))
+        self._status = self._buffer[:2]
         self._ticks = 0  # the counter at the last comparison, unwrapped
         self._compare_us = 0
         self._stamp: tuple[int, int] | None = None  # a time and its slot, awaiting its sample
@@ -42,18 +43,18 @@ class Fifo:
         self._unsettled = _SETTLING_SAMPLES
         self._flags = 0
 
-    def read(self) -> "tuple[int, list[tuple[int, ...]], int] | None":
+    def read(self, now_us: int) -> "tuple[int, list[tuple[int, ...]], int] | None":
         """The first sample's time on the board's clock, (x, y, z) counts, and flags."""
         port, buffer = self._port, self._buffer
-        if port.now_us() >= self._compare_us:
+        if now_us >= self._compare_us:
             self._compare_clocks()
-        port.read_registers(_FIFO_STATUS1, buffer[:2])
+        port.read_registers(_FIFO_STATUS1, self._status)
         words = buffer[0] | (buffer[1] & 3) << 8
         if buffer[1] & _OVERRUN_BITS:  # it does not say how many: wait for the next stamp
             self._stamp = self._next_us = None
             self._flags = OVERRUN
         self.more = words > _BURST_WORDS
-        size = min(words, _BURST_WORDS) * _WORD_BYTES
+        size = (_BURST_WORDS if self.more else words) * _WORD_BYTES
         if size:
             port.read_registers(_FIFO_DATA_OUT_TAG, buffer[:size])
         samples = self._samples(size)

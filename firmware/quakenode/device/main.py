@@ -60,13 +60,16 @@ def _role(port: "Port", usb: Usb) -> "Role":
             raise ValueError("settings.json holds no key")
         from quakenode.device.boots import count_boot
         from quakenode.device.station import Station
-    except (ImportError, MemoryError, OSError, ValueError) as error:
-        from quakenode.device.diagnostics import Halted
 
-        return Halted(port, usb, repr(error))
-    boot, cause = count_boot(port, settings.node.key_bytes())
-    forget("quakenode.device.boots")
-    return Station(port, usb, settings, boot, cause)
+        boot, cause = count_boot(port, settings.node.key_bytes())
+        del count_boot
+        forget("quakenode.device.boots")
+        return Station(port, usb, settings, boot, cause)
+    except (ImportError, MemoryError, OSError, ValueError) as error:
+        reason = repr(error)
+    from quakenode.device.diagnostics import Halted
+
+    return Halted(port, usb, reason)
 
 
 def _note(cause: str) -> None:

@@ -56,7 +56,8 @@ class Modem:
             options["dio3_tcxo_millivolts"] = wiring.get("tcxo_mv")
             options["dio3_tcxo_start_time_us"] = 5000
         self._lora = self._driver(self._spi, **options)  # type: ignore[misc]
-        self._lora.calibrate_image()  # a chip starts calibrated for another band
+        if wiring["chip"] == "SX1262":
+            self._lora.calibrate_image()  # it starts calibrated for 915 MHz
 
     def send(self, packet: bytes) -> None:
         # The driver would take an absent SX1276 for done, and send on 434 MHz with a reset one.

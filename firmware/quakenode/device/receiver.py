@@ -50,9 +50,11 @@ class Receiver:
                 wire_us = (waiting - at) * 100_000 // (self._settings.device.receiver_baud // 100)
                 self._header = (chunk[at + 6 : at + 14], now_us - wire_us)
             self._feed(chunk)
+        if waiting > _CHUNK_BYTES:
+            return True
         if now_us >= self._due_us:
             self._set_up()
-        return waiting > _CHUNK_BYTES
+        return False
 
     def note_frame(self, message_id: int, payload: bytes) -> None:
         if message_id == RXM_RAWX:

@@ -1,5 +1,7 @@
 """The loop that every role runs: its jobs in turn, the USB line, the LED and the watchdog."""
 
+from quakenode.device import forget
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -9,17 +11,19 @@ if TYPE_CHECKING:
     from quakenode.device.usb import Usb
     from quakenode.faults import Faults
 
-# The LED repeats 16 steps of about 0.13 s, lowest bit first.
+# The LED repeats 16 steps of 0.13 s, lowest bit first.
 LED_WORKING, LED_WAITING, LED_FAULT = 0b1, 0b1001, 0b1001001
 LED_EVENT, LED_HALTED = 0xFFFF, 0x5555
 
-_PASS_US = 40_000
+_LED_STEP_US = 1 << 17
 _WATCHDOG_S = 8  # the most that an RP2040 allows
 _FORGIVE_US = 10_000_000  # one error in this time is never a reason to restart
 _MOST_ERRORS = 20
 
 
 class Role:
+    PASS_MS = 47  # no divisor of a second, so that some pass comes right after a RAWX begins
+
     def __init__(self, port: "Port", usb: "Usb", faults: "Faults") -> None:
         self.port = port
         self.usb = usb
@@ -30,20 +34,26 @@ class Role:
         self._forgiven_us = 0
 
     def run(self) -> None:
-        port = self.port
+        port, usb, pass_ms, chores_us = self.port, self.usb, self.PASS_MS, 0
         port.start_watchdog(_WATCHDOG_S)
-        jobs = self.jobs + [self._serve_usb]
         while True:
             start_us, urgent = port.now_us(), False
-            port.feed_watchdog()
-            port.set_led(self.led_pattern() >> (start_us >> 17 & 15) & 1 == 1)
-            for job in jobs:
+            for job in self.jobs:
                 urgent = self.attempt(job) or urgent
-            spent_us = port.now_us() - start_us
+            if start_us >= chores_us:
+                chores_us = (start_us | _LED_STEP_US - 1) + 1
+                port.feed_watchdog()
+                port.set_led(self.led_pattern() >> (start_us // _LED_STEP_US & 15) & 1 == 1)
+                self.attempt(self.do_chores)
+            if usb.queue:
+                self.attempt(usb.flush)
+            end_us = port.now_us()
+            spent_us = end_us - start_us
             self.busy_us += spent_us
-            self.longest_pass_us = max(self.longest_pass_us, spent_us)
-            if not urgent:
-                port.sleep_ms(max(1, self.wait_us(_PASS_US - spent_us) // 1000))
+            if spent_us > self.longest_pass_us:
+                self.longest_pass_us = spent_us
+            if not urgent and spent_us < 1000 * pass_ms:
+                port.sleep_ms(pass_ms - end_us // 1000 % pass_ms)
 
     def attempt(self, job: "Callable[[], object]") -> bool:
         """Run a job and survive its error. Errors that keep coming are raised, to restart."""
@@ -59,8 +69,10 @@ class Role:
             self.last_error = repr(error)[:100]
             return False
 
-    def wait_us(self, usual_us: int) -> int:
-        return usual_us
+    def do_chores(self) -> None:
+        """What need be done only at each step of the LED."""
+        for command in self.usb.commands():
+            self.obey(command)
 
     def led_pattern(self) -> int:
         return LED_WORKING
@@ -71,12 +83,9 @@ class Role:
             from quakenode.device.diagnostics import send_status
 
             send_status(self)
+        if command != b"record":
+            forget("quakenode.device.diagnostics")
 
     def status(self) -> "dict[str, Any]":
         """What the role adds to the answer to "status"."""
         return {}
-
-    def _serve_usb(self) -> None:
-        for command in self.usb.commands():
-            self.obey(command)
-        self.usb.flush()

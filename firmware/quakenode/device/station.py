@@ -40,7 +40,7 @@ class Station(role.Role, Listener):
         self.accelerometer: Accelerometer | None = None
         self.radio: Radio | None = None
         self._solved_until_us = self._record_until_us = 0
-        self.jobs = [self._keep_time, self.receiver.poll]
+        self.jobs = [self.receiver.poll]
         if settings.device.accelerometer:
             self.accelerometer = Accelerometer(
                 port, settings.device, self.faults, self.clock, self._take_samples
@@ -108,7 +108,8 @@ class Station(role.Role, Listener):
 
             send_samples(self.usb, time_us, period_us, samples, flags)
 
-    def _keep_time(self) -> None:
+    def do_chores(self) -> None:
+        super().do_chores()
         pulse_us, local_us = self.port.pulse_us(), self.port.now_us()
         if pulse_us is not None:
             self.clock.add_pulse(pulse_us)

@@ -15,18 +15,18 @@ class Usb:
         self.dropped = 0
         self._port = port
         self._deframer = Deframer()
-        self._queue = b""
+        self.queue = b""
 
     def send(self, frame_type: int, data: bytes, alert: bool = False) -> None:
-        if len(self._queue) + len(data) > _QUEUE_BYTES + alert * _ALERT_BYTES:
+        if len(self.queue) + len(data) > _QUEUE_BYTES + alert * _ALERT_BYTES:
             self.dropped += 1
         else:
-            self._queue += frame(frame_type, data)
+            self.queue += frame(frame_type, data)
         self.flush()
 
     def flush(self) -> None:
-        if self._queue:
-            self._queue = self._queue[self._port.usb_write(self._queue) :]
+        if self.queue:
+            self.queue = self.queue[self._port.usb_write(self.queue) :]
 
     def commands(self) -> "list[bytes]":
         """The host pads a command with spaces until its frame holds no Ctrl-C."""

@@ -1,0 +1,123 @@
+"""The boards that the firmware runs on. Each is one file, boards/<name>/board.json."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from quakenode_host.errors import InputError
+from quakenode_host.inputs.documents import read_json
+
+_FORMAT_VERSION = 1
+_PACKAGE = Path(__file__).parents[1]
+_FOLDER = _PACKAGE / "boards" if (_PACKAGE / "boards").is_dir() else _PACKAGE.parents[1] / "boards"
+
+RUNTIMES = ("micropython", "circuitpython")
+# For each part, our name of a pin and what the part's breakout calls the other end of the wire
+_WIRES = {
+    "receiver": {"tx": "RX", "rx": "TX", "pulse": "PPS"},
+    "accelerometer": {"sda": "SDA", "scl": "SCL"},
+    "radio": {"sck": "SCK", "mosi": "MOSI", "miso": "MISO", "cs": "CS", "reset": "RST"},
+}
+_SX1262_WIRES = {"busy": "BUSY", "dio1": "DIO1"}
+_BUSES = {"receiver": "uart", "accelerometer": "i2c", "radio": "spi"}
+_FIELDS = {"title": str, "chip": str, "runtimes": list, "usb_vendors": list, "led": int}
+_FIELDS |= {"parts": list} | dict.fromkeys(["labels", "settings", *_WIRES], dict)
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    data: dict[str, Any]
+
+    @property
+    def usb_vendors(self) -> set[int]:
+        return {int(vendor, 16) for vendor in self.data["usb_vendors"]}
+
+    def for_firmware(self) -> dict[str, Any]:
+        """The board.json that is flashed."""
+        keys = ("version", "chip", "led", *_WIRES)
+        return {"name": self.name} | {key: self.data[key] for key in keys}
+
+    def wiring(self) -> list[tuple[str, str, str]]:
+        """Part, its pin and the board's pin, for each wire but power and ground."""
+        labels = self.data["labels"]
+        return [
+            (part, other_end, labels.get(str(gpio)) or labels["other"].replace("{}", str(gpio)))
+            for part in _WIRES
+            if not self.data[part].get("built_in")
+            for pin, other_end in _wires(self.data, part).items()
+            for gpio in [self.data[part][pin]]
+        ]
+
+
+def names() -> list[str]:
+    return sorted(path.parent.name for path in _FOLDER.glob("*/board.json"))
+
+
+def load(name: str) -> Board:
+    """By name, or from a file of one's own."""
+    if name.lower() in names():
+        name, path = name.lower(), _FOLDER / name.lower() / "board.json"
+    elif name.endswith(".json"):
+        path = Path(name)
+        name = path.resolve().parent.name if path.name == "board.json" else path.stem
+    else:
+        raise InputError(
+            f"there is no board named {name!r}. Choose {', '.join(names())}, or give the path of "
+            "a board.json."
+        )
+    data = read_json(path, _FORMAT_VERSION)
+    if fault := _fault(data):
+        raise InputError(f"{path}: {fault}. Compare it with {_FOLDER / 'pico' / 'board.json'}.")
+    return Board(name, data)
+
+
+def _wires(data: dict[str, Any], part: str) -> dict[str, str]:
+    return _WIRES[part] | (_SX1262_WIRES if data[part].get("chip") == "SX1262" else {})
+
+
+def _fault(data: Any) -> str | None:
+    for field, kind in {"version": int, **_FIELDS}.items():
+        if not isinstance(data, dict) or not isinstance(data.get(field), kind):
+            return f'"{field}" is missing or is not a {kind.__name__}'
+    if not data["runtimes"] or any(runtime not in RUNTIMES for runtime in data["runtimes"]):
+        return f'"runtimes" must list {" or ".join(RUNTIMES)}'
+    chips = ("SX1276",) if "circuitpython" in data["runtimes"] else ("SX1276", "SX1262")
+    if data["radio"].get("chip") not in chips:
+        return f'"radio.chip" must be {" or ".join(chips)}'
+    texts = [*data["usb_vendors"], *data["parts"], *data["labels"].values()]
+    if "other" not in data["labels"] or not all(isinstance(text, str) for text in texts):
+        return '"usb_vendors", "parts" and "labels" must hold texts, with a label for "other"'
+    if any(
+        not vendor or vendor.lower().strip("0123456789abcdef") for vendor in data["usb_vendors"]
+    ):
+        return '"usb_vendors" must be hexadecimal'
+    return _pin_fault(data)
+
+
+def _pin_fault(data: dict[str, Any]) -> str | None:
+    used = {data["led"]: "led"}
+    for part, bus in _BUSES.items():
+        for pin in (bus, *_wires(data, part)):
+            gpio = data[part].get(pin)
+            if type(gpio) is not int or gpio < 0:
+                return f'"{part}.{pin}" must be a whole number'
+            if pin != bus and used.setdefault(gpio, f"{part}.{pin}") != f"{part}.{pin}":
+                return f'GPIO {gpio} is both "{used[gpio]}" and "{part}.{pin}"'
+            if data["chip"].startswith("RP2") and _rp2_bus(pin, gpio) not in (
+                None,
+                data[part][bus],
+            ):
+                return f'GPIO {gpio} cannot be "{pin}" of {bus.upper()} {data[part][bus]}'
+    return None
+
+
+def _rp2_bus(pin: str, gpio: int) -> int | None:
+    """The bus on which an RP2 offers the GPIO in this role: -1 for none, None if any will do."""
+    if pin in ("tx", "rx"):
+        return (gpio + 4) // 8 % 2 if gpio % 2 == (pin == "rx") else -1
+    if pin in ("sda", "scl"):
+        return gpio // 2 % 2 if gpio % 2 == (pin == "scl") else -1
+    if pin in ("miso", "sck", "mosi"):
+        return gpio // 8 % 2 if gpio % 4 == {"miso": 0, "sck": 2, "mosi": 3}[pin] else -1
+    return None

@@ -1,0 +1,186 @@
+"""A board's status in plain words: what is well, what is wrong, and what to do about it."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from quakenode_host.flash import boards
+
+GOOD, NOTE, WAIT, BAD = "ok", "note", "wait", "FAULT"
+Status = dict[str, Any]
+
+_LEAST_FREE_BYTES = 15_000
+_MOST_LOAD = 0.8
+_WEAK_CNO = 38
+_FEW_SATELLITES = 7
+_NOISY_M_S = (0.004, 0.004, 0.008)
+_NOISY_M_S2 = 0.03
+_BOOTS_TO_WARN = 60_000
+_SKY_WITHIN_S = 180  # orbits take 30 s to arrive, and a cold start as long again
+
+
+class Finding(NamedTuple):
+    part: str
+    verdict: str  # WAIT means that it is too early to tell
+    words: str
+
+
+def examine(status: Status) -> list[Finding]:
+    if status["role"] == "halted":
+        words = f"The firmware cannot start: {status['last_error']}. Run quakenode flash again."
+        return [Finding("firmware", BAD, words)]
+    checks = {"board": _board, "radio": _radio}
+    if status["role"] == "node":
+        checks = {"board": _board, "receiver": _receiver, "sky": _sky, "time": _time}
+        checks |= {"accelerometer": _accelerometer, "radio": _radio}
+    return [Finding(part, *found) for part, check in checks.items() for found in check(status)]
+
+
+def _wires(status: Status, part: str, *pins: str) -> str:
+    """Such as " (SDA to GP4, SCL to GP5)"."""
+    rows = boards.load(status["board"]).wiring() if status["board"] in boards.names() else []
+    wires = [f"{pin} to {to}" for name, pin, to in rows if name == part and pin in (pins or [pin])]
+    return f" ({', '.join(wires)})" if wires else ""
+
+
+def _board(status: Status) -> Iterator[tuple[str, str]]:
+    who = f"Node {status['id']}" if status["role"] == "node" else "Base station"
+    yield GOOD, (
+        f"{who} on {status['board']}, {status['runtime']}, firmware {status['firmware']}, up for "
+        f"{status['uptime_s']} s."
+    )  # fmt: skip
+    load = (
+        f"Load {status['load']:.0%}, longest step {status['longest_pass_ms']} ms, "
+        f"{status['free_bytes'] // 1024} KB of heap free."
+    )
+    remedy = " Lower gnss.max_satellites or device.rate_hz, or use fewer gnss.systems."
+    strained = status["load"] > _MOST_LOAD and status["role"] == "node"
+    strained |= status["free_bytes"] < _LEAST_FREE_BYTES
+    yield (BAD, load + remedy) if strained else (GOOD, load)
+    if status.get("buffer_used", 0) >= 1:
+        yield NOTE, "The receiver's buffer has overflowed since start-up." + remedy
+    faults = status["faults"]
+    counted = [
+        f"{name.replace('_', ' ')} {n}" for name, n in faults.items() if n and name != "cause"
+    ]
+    if faults["cause"] != "power-on" or counted:
+        yield (
+            NOTE,
+            f"Last restart or recovery: {faults['cause']}. Faults: {', '.join(counted) or 'none'}.",
+        )
+    if status["last_error"]:
+        yield BAD, f"The firmware caught an error: {status['last_error']}. Please report it."
+    if status.get("boot", 0) > _BOOTS_TO_WARN:
+        yield BAD, f"It has used {status['boot']} of 65535 starts. Flash it with --new-key."
+
+
+def _receiver(status: Status) -> Iterator[tuple[str, str]]:
+    found = status["receiver"]
+    state, name = found["state"], f"{found.get('model')} ({found.get('firmware')})"
+    refused = ", ".join(found.get("refused", ()))
+    yield {
+        "starting": (WAIT, "Still looking for it."),
+        "silent": (WAIT, "It has fallen silent and is being set up again. Check its power."),
+        "absent": (
+            BAD,
+            "Nothing comes from it at any baud rate. Check its power and its wires"
+            f"{_wires(status, 'receiver', 'RX', 'TX')}; on an F9 use UART1.",
+        ),
+        "unreadable": (
+            BAD,
+            f"It talks but does not answer. Check the wire{_wires(status, 'receiver', 'RX')}, "
+            "and that it is a u-blox.",
+        ),
+        "no-raw": (BAD, f"{name} gives no raw carrier phase. Use a NEO-M8T, NEO-M8P or ZED-F9P."),
+        "refused": (BAD, f"{name} refused its {refused}. Try a lower device.receiver_baud."),
+        "ready": (
+            GOOD,
+            f"{name} at {found.get('rate_hz')} Hz, {', '.join(found.get('systems', ()))}.",
+        ),
+    }[state]
+    if state == "ready" and refused:
+        yield NOTE, f"It refused its {refused} setting, and keeps its own."
+    if state == "ready" and found["rate_hz"] < status["wanted_rate_hz"]:
+        yield (
+            BAD,
+            f"The line cannot carry {status['wanted_rate_hz']} Hz. Raise device.receiver_baud.",
+        )
+
+
+def _sky(status: Status) -> Iterator[tuple[str, str]]:
+    if status["receiver"]["state"] != "ready":
+        return
+    signals, late = status["receiver"]["signals"], status["uptime_s"] > _SKY_WITHIN_S
+    remedy = "Give the antenna an open sky and a ground plane, and check its cable."
+    if "velocity" not in status["working"]:
+        seen = f"{signals or 'No'} signals, {status['with_orbits']} with orbits, no velocity."
+        yield (BAD, f"{seen} {remedy}") if late else (WAIT, f"{seen} It takes a minute outdoors.")
+        return
+    seen = f"{status['satellites']} satellites, the best at {status['strongest_cno']} dB-Hz."
+    poor = status["satellites"] < _FEW_SATELLITES or status["strongest_cno"] < _WEAK_CNO
+    yield (BAD if late else WAIT, f"{seen} {remedy}") if poor else (GOOD, seen)
+    if status["survey_rejected"]:
+        yield BAD, "The surveyed position is not where the antenna is. Flash the right --position."
+    if any(status["noise"]):
+        noise = " / ".join(f"{1000 * value:.1f}" for value in status["noise"])
+        words = f"Velocity noise {noise} mm/s east / north / up."
+        noisy = any(value > most for value, most in zip(status["noise"], _NOISY_M_S, strict=True))
+        remedy = " Fix the antenna firmly, away from walls and trees."
+        yield (BAD if late else WAIT, words + remedy) if noisy else (GOOD, words)
+
+
+def _time(status: Status) -> Iterator[tuple[str, str]]:
+    if status["pulse"]:
+        latency = status["latency_ms"]
+        hint = f" Without it, this receiver needs device.receiver_latency_ms = {latency}."
+        yield GOOD, "GPS time from the time pulse." + ("" if latency is None else hint)
+    elif status["dated"]:
+        yield NOTE, (
+            "GPS time from message arrival, so good to some tens of ms. For 2 ms, wire the time "
+            f"pulse{_wires(status, 'receiver', 'PPS')}."
+        )  # fmt: skip
+
+
+def _accelerometer(status: Status) -> Iterator[tuple[str, str]]:
+    found = status["accelerometer"]
+    if found is None:
+        yield NOTE, "Switched off in the settings."
+    elif "ImportError" in found.get("error", ""):
+        yield BAD, "Its driver is missing. Run quakenode flash again, online."
+    elif found["state"] == "absent":
+        yield BAD, (
+            f"No LSM6DS answers: {found['error']}. Check its power and its wires"
+            f"{_wires(status, 'accelerometer')}, or set device.accelerometer to false."
+        )  # fmt: skip
+    elif "gravity_g" not in found:
+        yield WAIT, "Measuring gravity."
+    else:
+        words = f"{found['model']} at {status['accelerometer_hz']:.2f} Hz, "
+        words += f"gravity {found['gravity_g']:.3f} g."
+        wrong = abs(found["gravity_g"] - 1) > 0.1
+        yield (
+            (BAD, f"{words} It should be 1 g: keep it still, or replace it.")
+            if wrong
+            else (GOOD, words)
+        )
+        if noise := status["accelerometer_noise"]:
+            words = f"Noise {1000 * noise:.0f} mm/s²."
+            remedy = " Bolt it to something massive, away from fans and pumps."
+            yield (BAD, words + remedy) if noise > _NOISY_M_S2 else (GOOD, words)
+
+
+def _radio(status: Status) -> Iterator[tuple[str, str]]:
+    found = status["radio"]
+    if found is None:
+        yield NOTE, "Off: alerts go over USB only. Flash with --region to use it."
+    elif found["state"] == "ready" and status["role"] == "node":
+        yield GOOD, f"It answers, and has sent {found['packets']} packets."
+    elif found["state"] == "ready":
+        last = f", the last at {found['rssi_dbm']} dBm" if found["packets"] else ""
+        yield GOOD, f"Listening: {found['packets']} packets heard{last}."
+    elif "ImportError" in found["error"]:
+        yield BAD, "Its driver is missing. Run quakenode flash again, online."
+    else:
+        yield (
+            BAD,
+            f"It does not answer: {found['error']}. Check its wires{_wires(status, 'radio')}.",
+        )

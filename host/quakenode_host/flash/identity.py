@@ -1,0 +1,101 @@
+"""Who a board is to be: its id, key and settings, and its entry in the gateway's node list.
+
+A key is only ever taken from the board itself, never from the list. A board that has lost its
+settings has lost its count of boots too, and would repeat packet numbers under the old key.
+"""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from quakenode.settings import FORMAT_VERSION, PUBLIC_KEY_HEX, Settings
+from quakenode_host import registry
+from quakenode_host.errors import InputError
+from quakenode_host.flash.boards import Board
+from quakenode_host.flash.targets import Target
+from quakenode_host.inputs.documents import make_section, read_json
+from quakenode_host.network.event import Position
+
+Values = dict[str, Any]
+
+
+@dataclass
+class Identity:
+    title: str
+    values: Values = field(repr=False)  # for settings.json: only what differs from the defaults
+    radio: bool
+    nodes: dict[int, registry.Entry] | None = None  # the list as it is to be
+
+
+def merged(*layers: Values) -> Values:
+    """Later layers win, setting by setting."""
+    values: Values = {}
+    for layer in layers:
+        for name, section in layer.items():
+            both = isinstance(section, dict) and isinstance(values.get(name, {}), dict)
+            values[name] = values.get(name, {}) | section if both else section
+    return values
+
+
+def read_changes(path: Path) -> Values:
+    values = read_json(path, FORMAT_VERSION)
+    if not isinstance(values, dict) or not isinstance(values.get("node", {}), dict):
+        make_section(Settings, values or [], str(path))  # says what is wrong
+    if values.get("node", {}).pop("key", PUBLIC_KEY_HEX) != PUBLIC_KEY_HEX:
+        raise InputError(f"{path} holds a key. Remove node.key: flash makes one for each board.")
+    return values
+
+
+def settle(
+    board: Board, target: Target, changes: Values, nodes_path: Path, name: str | None, new_key: bool
+) -> Identity:
+    """Changes nothing yet."""
+    old = _on_board(target, new_key)
+    old_key = old.get("node", {}).pop("key", PUBLIC_KEY_HEX).lower()
+    old_id = old.get("node", {}).pop("id", 1) if old_key != PUBLIC_KEY_HEX else None
+    start = merged({"version": FORMAT_VERSION, "radio": {"enabled": False}}, board.data["settings"])
+    values = merged(start, old, changes)
+    settings = make_section(Settings, values, "with the new settings")
+    if settings.device.role == "base-station":
+        if not settings.radio.enabled:
+            raise InputError("a base station needs its radio. Give --region EU868 or US915.")
+        kept = {"node": {"id": old_id, "key": old_key}} if old_id else {}
+        return Identity("Base station", merged(values, kept), True)
+
+    nodes = registry.load(nodes_path, missing_ok=True)
+    fresh = registry.new_entry(nodes)
+    node_id = settings.node.id if "id" in changes.get("node", {}) else old_id or fresh.id
+    own = nodes.pop(old_id) if old_id in nodes and nodes[old_id].key == old_key else None
+    if node_id in nodes and not new_key:
+        raise InputError(
+            f"node {node_id} in {nodes_path} has another key than this board. If the board "
+            "replaces that node, add --new-key; if not, give a free --id or its own --nodes."
+        )
+    entry = nodes.get(node_id) or own or fresh
+    if not old:
+        values = merged(start, entry.settings, changes)
+    values.get("node", {}).pop("id", None)
+    key = old_key if old_id and not new_key else fresh.key
+    entry = replace(entry, id=node_id, key=key, board=board.name, settings=values)
+    entry.name = entry.name if name is None else name
+    values = merged(values, {"node": {"id": node_id, "key": key}})
+    settings = make_section(Settings, values, f"node {node_id} in {nodes_path}")
+    if "position_e7_mm" in changes.get("gnss", {}):
+        entry.position = _position(settings.gnss.position_e7_mm)
+    title = f"Node {node_id}, with {'its' if key == old_key else 'a new'} key in {nodes_path}"
+    return Identity(title, values, settings.radio.enabled, nodes | {node_id: entry})
+
+
+def _on_board(target: Target, may_discard: bool) -> Values:
+    try:
+        values = target.read_settings()
+        make_section(Settings, values, f"settings.json on {target.place}")
+    except InputError as error:
+        if may_discard:
+            return {}
+        raise InputError(f"{error} Correct it, or start afresh with --new-key.") from None
+    return {name: section for name, section in (values or {}).items() if section is not None}
+
+
+def _position(e7_mm: tuple[int, ...]) -> Position | None:
+    return Position(e7_mm[0] / 1e7, e7_mm[1] / 1e7, e7_mm[2] / 1000) if e7_mm else None

@@ -1,0 +1,95 @@
+"""The files that go on a board."""
+
+import json
+import shutil
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import quakenode
+from quakenode_host.errors import InputError
+from quakenode_host.flash.boards import RUNTIMES, Board
+
+SETTINGS = "settings.json"
+FIRMWARE = "lib/quakenode"
+ENTRY_POINTS = {"micropython": "main.py", "circuitpython": "code.py"}
+MARK = "# Written by quakenode flash.\n"
+
+_START = MARK + "from quakenode.device.main import run\n\nrun()\n"
+_SAFE_MODE = (
+    MARK
+    + """# CircuitPython waits for a person after a brown-out or a crash. On a roof there is none.
+import time
+
+import microcontroller
+import supervisor
+
+if supervisor.runtime.safe_mode_reason != supervisor.SafeModeReason.USER:
+    time.sleep(5)
+    microcontroller.reset()
+"""
+)
+# Of Adafruit's packages, by the name under which circup installs them and Python imports them
+ADAFRUIT_DRIVERS = ("adafruit_lsm6ds", "adafruit_register", "adafruit_rfm9x")
+
+
+def lora_packages(board: Board) -> list[str]:
+    """Of micropython-lib. Each installed chip's driver is loaded, so only one is named."""
+    return [
+        "lora-sync",
+        {"SX1276": "lora-sx127x", "SX1262": "lora-sx126x"}[board.data["radio"]["chip"]],
+    ]
+
+
+def sources(runtime: str) -> dict[str, Path]:
+    """The firmware's files for a runtime, by their paths under lib/."""
+    root = Path(quakenode.__file__).parent
+    others = tuple(f"_{other}" for other in RUNTIMES if other != runtime)
+    found = sorted(path for path in root.rglob("*.py") if not path.stem.endswith(others))
+    return {path.relative_to(root.parent).as_posix(): path for path in found}
+
+
+def build(
+    folder: Path, board: Board, runtime: str, settings: dict[str, Any], precompile: bool = True
+) -> None:
+    """Into an empty, private folder. CircuitPython gets source: mpy-cross is MicroPython's."""
+    for name, source in sources(runtime).items():
+        target = folder / "lib" / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        if precompile and runtime == "micropython":
+            compile_to_mpy(source, name, target.with_suffix(".mpy"))
+        else:
+            shutil.copyfile(source, target)
+    (folder / ENTRY_POINTS[runtime]).write_text(_START)
+    if runtime == "circuitpython":
+        (folder / "safemode.py").write_text(_SAFE_MODE)
+    (folder / "board.json").write_text(json.dumps(board.for_firmware()) + "\n")
+    (folder / SETTINGS).touch(mode=0o600)
+    (folder / SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")
+
+
+def copy_adafruit_drivers(lib: Path) -> bool:
+    """From this Python's own packages, if it has them all."""
+    origins = [
+        spec.origin for name in ADAFRUIT_DRIVERS if (spec := find_spec(name)) and spec.origin
+    ]
+    if len(origins) < len(ADAFRUIT_DRIVERS):
+        return False
+    for origin in map(Path, origins):
+        package = origin.name == "__init__.py"
+        for source in origin.parent.glob("*.py") if package else [origin]:
+            target = lib / (origin.parent.name if package else "") / source.name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target)
+    return True
+
+
+def compile_to_mpy(source: Path, name: str, target: Path) -> None:
+    import mpy_cross
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    process = mpy_cross.run("-o", str(target), "-s", name, str(source), **pipes)
+    output = process.communicate()[0]
+    if process.returncode:
+        raise InputError(f"mpy-cross cannot compile {name}: {output.strip()}. Try --source.")

@@ -1,0 +1,276 @@
+"""Where an image goes: a folder, a CIRCUITPY drive, or a MicroPython board on a serial port.
+
+None of them touches the boot counter, which must outlive every flash that keeps the key.
+"""
+
+import json
+import os
+import re
+import shutil
+import string
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from quakenode_host.errors import InputError
+from quakenode_host.flash import image
+from quakenode_host.flash.boards import Board
+from quakenode_host.flash.connection import find_port
+from quakenode_host.inputs.documents import read_json
+
+_OLDEST = {"micropython": (1, 23), "circuitpython": (10, 2)}
+_MOUNTS = ("media/*/CIRCUITPY*", "media/CIRCUITPY*", "run/media/*/CIRCUITPY*", "Volumes/CIRCUITPY*")
+_TOOL_TIMEOUT_S = 540  # the firmware takes the board back after ten minutes
+
+_IDENTIFY = """import json, os, sys
+about = sys.implementation
+print(json.dumps([about.name, about.version[:2], getattr(about, "_machine", ""), os.listdir()]))"""
+# The entry point goes first and comes back last, so half a firmware is never started.
+_CLEAR = f"""import os
+def remove(path):
+    if os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            remove(path + "/" + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)
+if "main.py" in os.listdir():
+    with open("main.py") as file:
+        ours = file.readline() == {image.MARK!r}
+    os.remove("main.py") if ours else os.rename("main.py", "main.py.old")
+if "lib" not in os.listdir():
+    os.mkdir("lib")
+if "quakenode" in os.listdir("lib"):
+    remove({image.FIRMWARE!r})"""
+_FINISH = f"import os\nos.rename('settings.new', {image.SETTINGS!r})"
+
+
+def run_tool(module: str, *arguments: str) -> str:
+    """mpremote or circup. Keys reach them only in files, and are blanked in what they say."""
+    command = [sys.executable, "-c", f"from {module} import main; raise SystemExit(main())"]
+    name = module.partition(".")[0]
+    try:
+        done = subprocess.run(
+            [*command, *arguments],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=_TOOL_TIMEOUT_S,
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"{name} got no answer. Reset the board and try again.") from None
+    if done.returncode:
+        last_line = (done.stderr.strip() or done.stdout.strip()).rpartition("\n")[2]
+        raise InputError(f"{name} failed: {re.sub('[0-9a-fA-F]{16,}', '...', last_line)[:200]}")
+    return done.stdout
+
+
+class Folder:
+    def __init__(self, path: Path, board: Board, runtime: str | None) -> None:
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file. Give a folder.")
+        flashed = [name for name, entry in image.ENTRY_POINTS.items() if _is_ours(path / entry)]
+        known = [
+            name for name in flashed + board.data["runtimes"] if name in board.data["runtimes"]
+        ]
+        self.runtime = runtime or known[0]
+        self.place = str(path)
+        self._path, self._board = path, board
+
+    def read_settings(self) -> Any:
+        """None where there are none."""
+        path = self._path / image.SETTINGS
+        return read_json(path) if path.exists() else None
+
+    def install(self, built: Path) -> list[str]:
+        """Returns what is left for the user to know or do."""
+        notes = []
+        self._path.mkdir(parents=True, exist_ok=True)
+        for name in (*image.ENTRY_POINTS.values(), "safemode.py"):
+            if _is_ours(self._path / name):
+                (self._path / name).unlink()
+            elif (self._path / name).exists() and (built / name).exists():
+                (self._path / name).replace(self._path / f"{name}.old")
+                notes.append(f"The {name} that was there is now {name}.old.")
+        shutil.rmtree(self._path / image.FIRMWARE, ignore_errors=True)
+        entry = built / image.ENTRY_POINTS[self.runtime]
+        for source in sorted(built.rglob("*"), key=lambda path: (path == entry, path)):
+            target = self._path / source.relative_to(built)
+            if source.is_dir():
+                target.mkdir(exist_ok=True)
+            else:
+                _replace(target, source.read_bytes(), private=source.name == image.SETTINGS)
+        return notes
+
+    def add_drivers(self, radio: bool, offline: bool) -> list[str]:
+        if self.runtime == "micropython":
+            command = " ".join(["mpremote mip install", *image.lora_packages(self._board)])
+            return [f"The radio also needs its driver on the board: {command}"] if radio else []
+        if image.copy_adafruit_drivers(self._path / "lib"):
+            return []
+        return [
+            f"The board also needs its drivers: circup install {' '.join(image.ADAFRUIT_DRIVERS)}"
+        ]
+
+    def restart(self) -> str:
+        return "Copy the folder's contents to one board, and keep its boots.bin if it has one."
+
+
+class Drive(Folder):
+    def __init__(self, path: Path, board: Board) -> None:
+        super().__init__(path, board, "circuitpython")
+        about = path / "boot_out.txt"
+        text = about.read_text(errors="replace") if about.is_file() else ""
+        version = re.search(r"CircuitPython (\d+)\.(\d+)", text)
+        if not version:
+            raise InputError(f"{path} is not a CircuitPython drive. For a plain folder use --to.")
+        _check_version(self.runtime, (int(version[1]), int(version[2])), self.place)
+        found = re.search(r"Board ID:\s*(\S+)", text)
+        if found and found[1] != board.data.get("circuitpython_id", found[1]):
+            raise InputError(f"{path} is a {found[1]}, not a {board.data['title']}. Check --board.")
+
+    def add_drivers(self, radio: bool, offline: bool) -> list[str]:
+        """circup's are precompiled, so they load in less memory than copies from here."""
+        if offline:
+            return super().add_drivers(radio, offline)
+        try:
+            run_tool("circup", "--path", self.place, "install", *image.ADAFRUIT_DRIVERS)
+        except InputError as error:
+            if super().add_drivers(radio, offline):
+                raise InputError(
+                    f"{error}. Check the internet connection and flash again."
+                ) from None
+            return [f"{error}. The drivers were copied from this Python instead."]
+        return []
+
+    def restart(self) -> str:
+        return "Eject the drive, reset the board, then run: quakenode doctor"
+
+
+class SerialBoard:
+    runtime = "micropython"
+
+    def __init__(self, port: str, board: Board) -> None:
+        self.place, self._board = port, board
+        try:
+            answer = self._mpremote("exec", _IDENTIFY).strip().rpartition("\n")[2]
+            name, version, machine, self._files = json.loads(answer)
+        except (InputError, ValueError) as error:
+            raise InputError(
+                f"no MicroPython answers on {port} ({error}). Install MicroPython on the board, "
+                "and close any program that has the port open."
+            ) from None
+        if name != self.runtime:
+            raise InputError(f"{port} runs {name}. Mount its drive, and give it with --drive.")
+        _check_version(name, tuple(version), port)
+        if board.data["chip"].replace("-", "") not in machine.upper().replace("-", ""):
+            raise InputError(f"{port} is a {machine}, not a {board.data['title']}. Check --board.")
+
+    def read_settings(self) -> Any:
+        if image.SETTINGS not in self._files:
+            return None
+        with TemporaryDirectory() as private:
+            copy = Path(private) / image.SETTINGS
+            self._mpremote("cp", f":{image.SETTINGS}", str(copy))
+            try:
+                return read_json(copy)
+            except InputError as error:
+                raise InputError(
+                    str(error).replace(str(copy), f"the board's {copy.name}")
+                ) from None
+
+    def install(self, built: Path) -> list[str]:
+        self._mpremote(
+            *("exec", _CLEAR, "+"),
+            *("cp", "-r", "-f", str(built / image.FIRMWARE), ":lib", "+"),
+            *("cp", "-f", str(built / "board.json"), ":board.json", "+"),
+            *("cp", "-f", str(built / image.SETTINGS), ":settings.new", "+"),
+            *("exec", _FINISH, "+"),
+            *("cp", "-f", str(built / "main.py"), ":main.py"),
+        )
+        return []
+
+    def add_drivers(self, radio: bool, offline: bool) -> list[str]:
+        packages = image.lora_packages(self._board)
+        if radio and not offline:
+            try:
+                self._mpremote("mip", "install", *packages)
+            except InputError as error:
+                raise InputError(
+                    f"{error}. Check the internet connection and flash again."
+                ) from None
+        elif radio:
+            return [f"The radio needs its driver, once: mpremote mip install {' '.join(packages)}"]
+        return []
+
+    def restart(self) -> str:
+        self._mpremote("reset")
+        return "The board is starting. Next: quakenode doctor"
+
+    def _mpremote(self, *arguments: str) -> str:
+        return run_tool("mpremote.main", "connect", f"port:{self.place}", *arguments)
+
+
+Target = Folder | SerialBoard
+
+
+def find(board: Board, runtime: str | None) -> Target:
+    """The one board of this kind that is plugged in."""
+    runtimes = [runtime] if runtime else board.data["runtimes"]
+    drives = _drives() if "circuitpython" in runtimes else []
+    if len(drives) > 1:
+        raise InputError(f"there are several drives: {', '.join(map(str, drives))}. Give --drive.")
+    if drives:
+        return Drive(drives[0], board)
+    if "micropython" not in runtimes:
+        raise InputError(
+            "no CIRCUITPY drive was found. Install CircuitPython 10.2 or later on the board and "
+            "mount its drive, or give --drive."
+        )
+    return SerialBoard(find_port(board.usb_vendors), board)
+
+
+@contextmanager
+def running_afterwards(target: Target) -> Iterator[None]:
+    """Looking at a MicroPython board stops it. A flash that is refused must not leave it so."""
+    try:
+        yield
+    except InputError:
+        if isinstance(target, SerialBoard):
+            target.restart()
+        raise
+
+
+def _drives() -> list[Path]:
+    places = [path for pattern in _MOUNTS for path in Path("/").glob(pattern)]
+    if os.name == "nt":
+        places = [Path(f"{letter}:/") for letter in string.ascii_uppercase]
+    return [place for place in places if os.path.exists(place / "boot_out.txt")]
+
+
+def _check_version(runtime: str, version: tuple[int, ...], place: str) -> None:
+    if version < _OLDEST[runtime]:
+        found, oldest = (".".join(map(str, numbers)) for numbers in (version, _OLDEST[runtime]))
+        raise InputError(f"{place} runs {runtime} {found}. Install {oldest} or later.")
+
+
+def _is_ours(path: Path) -> bool:
+    return path.is_file() and path.read_text(errors="replace").startswith(image.MARK)
+
+
+def _replace(target: Path, content: bytes, private: bool) -> None:
+    """Whole or not at all."""
+    partial = target.with_name(f"{target.name}.new")
+    partial.unlink(missing_ok=True)
+    partial.touch(mode=0o600 if private else 0o666)
+    with partial.open("wb") as file:
+        file.write(content)
+        if private:
+            file.flush()
+            os.fsync(file.fileno())
+    partial.replace(target)

@@ -1,0 +1,120 @@
+"""Runs a flashed folder under CPython with only the modules and files that a board has."""
+
+import __future__
+
+import builtins
+import importlib
+import io
+from collections.abc import Sequence
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from types import CodeType, ModuleType, SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tools.models.board import Board
+
+_SHARED = ("array", "binascii", "collections", "hashlib", "json", "math", "random", "struct")
+_FREE_BYTES = 50_000  # the model has no heap of its own
+
+
+class Restart(BaseException):
+    """The processor resets; the argument says why."""
+
+
+@cache
+def _compiled(source: bytes, name: str) -> CodeType:
+    return compile(source, name, "exec", __future__.annotations.compiler_flag)
+
+
+class _WrittenFile(io.BytesIO):
+    """Like littlefs, it changes nothing until it is closed."""
+
+    def __init__(self, board: "Board", path: Path, mode: str) -> None:
+        super().__init__()
+        self._board, self._path = board, path
+        self.write(path.read_bytes() if "a" in mode and path.exists() else b"")
+
+    def __exit__(self, *_: object) -> None:
+        self._board.write_flash()
+        self._path.write_bytes(self.getvalue())
+
+
+class Interpreter:
+    def __init__(self, board: "Board", name: str, built_in: dict[str, Any]) -> None:
+        self.modules: dict[str, Any] = {}
+        self.writable = name == "micropython"
+        self._board = board
+        system = built_in.setdefault("sys", SimpleNamespace())
+        system.modules, system.implementation = self.modules, SimpleNamespace(name=name)
+        self._built_in = {
+            **{shared: importlib.import_module(shared) for shared in _SHARED},
+            "gc": SimpleNamespace(collect=lambda: None, mem_free=lambda: _FREE_BYTES),
+            "os": SimpleNamespace(sync=lambda: None),
+            "micropython": SimpleNamespace(const=lambda value: value, schedule=lambda *_: None),
+            **built_in,
+        }
+        self._builtins = vars(builtins) | {
+            "__import__": self._import,
+            "open": self._open,
+            "print": self._print,
+        }
+
+    def run(self, name: str) -> None:
+        self._execute(self._board.folder / name, ModuleType("__main__"))
+
+    def _print(self, *values: object) -> None:
+        self._board.console += " ".join(map(str, values)) + "\n"
+
+    def _open(self, name: str, mode: str = "r") -> Any:
+        path = self._board.folder / name.lstrip("/")
+        if "r" in mode:
+            return path.open(mode)
+        if not self.writable:
+            raise OSError(30, "Read-only filesystem")
+        return _WrittenFile(self._board, path, mode)
+
+    def _import(
+        self, name: str, scope: Any = None, _: Any = None, wanted: Sequence[str] = (), up: int = 0
+    ) -> Any:
+        if up:
+            name = f"{scope['__package__']}.{name}".rstrip(".")
+        module = self._load(name)
+        for child in wanted or ():
+            if child != "*" and not hasattr(module, child):
+                self._load(f"{name}.{child}")
+        return module if wanted else self._load(name.partition(".")[0])
+
+    def _load(self, name: str) -> Any:
+        if known := self.modules.get(name) or self._built_in.get(name):
+            return known
+        parent, _, child = name.rpartition(".")
+        package = self._load(parent) if parent else None
+        module, path = ModuleType(name), self._find(name)
+        module.__package__ = name if path.name == "__init__.py" else parent
+        self.modules[name] = module
+        try:
+            self._execute(path, module)
+        except Exception:
+            del self.modules[name]
+            raise
+        if package:
+            setattr(package, child, module)
+        if name in self._board.patches:
+            self._board.patches[name](module)
+        return module
+
+    def _find(self, name: str) -> Path:
+        root = self._board.folder / "lib"
+        if name.startswith("adafruit_bus_device"):  # built into CircuitPython
+            root = Path(find_spec("adafruit_bus_device").origin).parents[1]  # type: ignore[arg-type, union-attr]
+        stem = root.joinpath(*name.split("."))
+        for path in (stem / "__init__.py", stem.with_suffix(".py")):
+            if path.exists():
+                return path
+        raise ImportError(f"no module named '{name}'")
+
+    def _execute(self, path: Path, module: ModuleType) -> None:
+        vars(module)["__builtins__"] = self._builtins
+        exec(_compiled(path.read_bytes(), module.__name__), vars(module))

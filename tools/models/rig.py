@@ -1,0 +1,81 @@
+"""Flashes a folder for a model board, and watches what the drivers hand to the core."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from quakenode.link.packets import DATED_FROM_US
+from quakenode_host.flash import boards, image
+from tools.models.board import Board
+
+KEY_HEX = "5a" * 16
+EVERY_BOARD = [
+    (name, runtime) for name in boards.names() for runtime in boards.load(name).data["runtimes"]
+]
+REAL_LORA = os.environ.get("QUAKENODE_LORA")
+
+
+def flash(
+    folder: Path, name: str, runtime: str, precompile: bool = False, **sections: dict[str, Any]
+) -> Path:
+    """With its drivers. The radio is off unless there is a section for it."""
+    board = boards.load(name)
+    settings = board.data["settings"] | {"radio": {"enabled": False}} | sections
+    settings["node"] = {"id": 7, "key": KEY_HEX} | sections.get("node", {})
+    folder.mkdir(parents=True, exist_ok=True)
+    image.build(folder, board, runtime, settings, precompile)
+    if runtime == "circuitpython":
+        image.copy_adafruit_drivers(folder / "lib")
+    elif REAL_LORA:
+        for package in ("lora", *image.lora_packages(board)):
+            shutil.copytree(
+                Path(REAL_LORA, package, "lora"), folder / "lib/lora", dirs_exist_ok=True
+            )
+        for source in (folder / "lib/lora").glob("*.py") if precompile else ():  # as mip's are
+            image.compile_to_mpy(source, source.name, source.with_suffix(".mpy"))
+            source.unlink()
+    return folder
+
+
+class Block(NamedTuple):
+    taken_s: float  # the true time of its last sample
+    error_us: float | None  # that sample's stamp less the truth, once the node knows the date
+    period_us: float
+    samples: list[float]
+    flags: int
+
+
+class Probe:
+    """The models spend no time computing, so `solve_s` charges each epoch for it."""
+
+    def __init__(self, board: Board, solve_s: float = 0.0) -> None:
+        self.blocks: list[Block] = []
+        self.velocities: list[Any] = []
+        self._board, self._solve_s = board, solve_s
+        board.patches["quakenode.node"] = self._attach
+
+    def worst_error_ms(self, from_s: float = 0.0) -> float:
+        errors = [block.error_us for block in self.blocks if block.taken_s >= from_s]
+        return max(abs(error) for error in errors if error is not None) / 1000
+
+    def _attach(self, module: Any) -> None:
+        board, feed, solve = self._board, module.Node.feed_samples, module.Engine.solve
+
+        def feed_samples(
+            node: Any, time_us: int, period_us: float, samples: Any, flags: int
+        ) -> None:
+            self.node = node
+            taken_us = board.sensor.last_read_us
+            stamp_us = time_us - board.receiver.start_gps_us + period_us * (len(samples) // 3 - 1)
+            error_us = stamp_us - taken_us if time_us >= DATED_FROM_US else None
+            self.blocks.append(Block(taken_us / 1e6, error_us, period_us, list(samples), flags))
+            feed(node, time_us, period_us, samples, flags)
+
+        def slow_solve(*arguments: Any) -> Any:
+            board.spend(self._solve_s * 1e6)
+            if velocity := solve(*arguments):
+                self.velocities.append(velocity)
+            return velocity
+
+        module.Node.feed_samples, module.Engine.solve = feed_samples, slow_solve
