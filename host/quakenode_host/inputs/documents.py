@@ -2,6 +2,7 @@
 
 import json
 import math
+import unicodedata
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,7 +23,7 @@ def read_json(path: str | Path, newest_version: int | None = None) -> Any:
     try:
         text = content.decode(unicode_encoding(content)).rstrip("\x1a\0")
         document = json.loads(
-            text.replace("\r\n", "\n").replace("\r", "\n"),
+            unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n"),
             object_pairs_hook=_without_duplicates,
             parse_float=_finite,
             parse_constant=_finite,

@@ -21,7 +21,9 @@ _SAMPLED_ROWS = 2000
 _NOTHING = frozenset(("", "-"))
 _MISSING = _NOTHING.union(("na", "n/a", "#n/a", "nan", "null", "none"))
 _METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048}
-_UNIT_SUFFIX = re.compile(r"(.+?)[_ /]+(m?g|gal|[cm]?m(?:[/_]?s[/_^*]*[2s])?|km|ft|deg|[mun]?s|utc)")
+_UNIT_SUFFIX = re.compile(
+    r"(.+?)[_ /]+(m?g|gal|[cm]?m(?:[/_]?s[/_^*]*[2s])?|km|ft|deg|[mun]?s|utc)"
+)
 
 
 class Row:

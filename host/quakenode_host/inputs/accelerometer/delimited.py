@@ -132,6 +132,8 @@ class _Parser:
             return None
         if table.decimal_mark == ",":
             lines = _with_decimal_points("".join(lines), table.separator).split("\n")
+        if lines[0].count(table.separator) == len(table.header):  # one ends each row
+            lines = [line.rstrip().removesuffix(table.separator) for line in lines]
         kinds = ["U1"] * len(table.header)
         for column, index in table.indexes.items():
             kinds[index] = "O" if column == "date" or (column == "time" and dated) else "f8"

@@ -23,7 +23,7 @@ from quakenode_host.inputs.text import quoted
 # The date, the flag, and how many satellites or special lines follow. An event may lack the date.
 _EPOCH_2 = re.compile(r"((?: [ \d]\d){5}[ \d]{3}\.\d{7}| {26}(?=  [2-5]))  ([0-6])([ \d]{2}\d)")
 _EPOCH_3 = re.compile(r">( \d{4}(?: [ \d]\d){4}[ \d]{3}\.\d{7}| {28})  ([0-6]) *(\d{1,3})")
-_EVENT = (" " * 28 + "4  0", ">" + " " * 30 + "4  0")
+_HEADER_EVENT = {_EPOCH_2: " " * 28 + "4  0", _EPOCH_3: ">" + " " * 30 + "4  0"}
 _POWER_FAILURE, _NEW_SITE, _SLIPS = 1, 3, 6
 _OWN_TIME = {"R": "GLO", "C": "BDT"}
 _MOST_SKIPPED_LINES = 100_000  # in a row
@@ -97,9 +97,9 @@ class ObservationFile:
         start, first = 0, None
         lines: list[str] = []
         for number, line in self._header.lines:
-            # Files that were joined with `cat` have a header in between, which is such an event.
+            # Files that were joined with `cat` have a header in between, which counts as an event.
             joined = line.startswith(FIRST_LABEL, 60)
-            if match := pattern.match(_EVENT[self._header.version >= 3] if joined else line):
+            if match := pattern.match(_HEADER_EVENT[pattern] if joined else line):
                 if first:
                     yield start, first, lines
                 start, first, lines = number, match, []

@@ -62,9 +62,8 @@ def _measurements(
     """A lock ends at a flag, and with any epoch in which the same phase is missing."""
     measurements, locks = [], {}
     for seen in epoch.observations:
-        channel = channels.get(
-            seen.satellite, 0 if seen.satellite >> 8 != SYSTEM_IDS["glonass"] else None
-        )
+        is_glonass = seen.satellite >> 8 == SYSTEM_IDS["glonass"]
+        channel = channels.get(seen.satellite) if is_glonass else 0
         if channel is None or not -7 <= channel <= 6:
             continue
         status, since_ns = CODE_VALID, epoch.time_ns

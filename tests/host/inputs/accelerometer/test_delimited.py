@@ -92,6 +92,7 @@ def test_spellings_of_time(read, heading, stamp):
         (lambda text: "Gerät 5\n\n" + text.replace("up\n", "up\ns,m/s²,m/s²,m/s²\n"), "cp1252"),
         (lambda text: text.replace("\n", ",21.5\n").replace("up,21.5", "up,temp"), "utf-8"),
         (lambda text: text.replace("\n7.000", "\n\n# pause\ntime,east,north,up\n7.000"), "utf-8"),
+        (lambda text: text.replace("\n", ",\n").replace("up,", "up"), "utf-8"),
         (lambda text: text.replace(",", "  ").rstrip(), "utf-8"),
     ],
 )

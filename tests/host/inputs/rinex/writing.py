@@ -23,8 +23,8 @@ GALILEO = replace(GPS, satellite=0x205, sqrt_a=5440.6)
 BEIDOU = replace(GPS, satellite=0x314, sqrt_a=5282.6, toe_s=START_S + 14, toc_s=START_S + 14)
 GLONASS = GlonassElements(
     satellite=0x603, channel=-4, toe_s=START_S + 918, position_m=(15e6, -8e6, 19e6),
-    velocity_m_s=(-2170.0, 1630.0, 2400.0), acceleration_m_s2=(1000 * 1e-9, 1000 * 2e-9, 0.0), tau=1e-4,
-    gamma=2e-12,
+    velocity_m_s=(-2170.0, 1630.0, 2400.0), acceleration_m_s2=(1000 * 1e-9, 1000 * 2e-9, 0.0),
+    tau=1e-4, gamma=2e-12,
 )  # fmt: skip
 
 
