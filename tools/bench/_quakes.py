@@ -114,20 +114,39 @@ class Fleet:
         time_us = alert["onset_us"] + 60_000_000
         return self.send(alert["node"], "summary", time_us, **usual | ending | fields)
 
-    def shake(self, random: Random, quake: Quake, reach_km: float = 400) -> list[Message]:
-        """A trigger on P, 0.2 s off, from each node within reach; earliest first."""
-        picks = {
-            node: quake.pick(node, position, random.normal(0, 0.2))
-            for node, position in self.positions.items()
-            if quake.range_m(position) < 1000 * reach_km
-        }
-        return in_time([self.trigger(node, pick.time_us) for node, pick in picks.items()])
+    def shake(self, random: Random, *quakes: Quake, reach_km: float = 400) -> list[Message]:
+        """A trigger on P, 0.2 s off, from each node within reach that is not shaking already."""
+        triggers = []
+        for node, position in self.positions.items():
+            felt = [quake for quake in quakes if quake.range_m(position) < 1000 * reach_km]
+            busy_until_us = 0
+            for onset_us in sorted(
+                q.pick(node, position, random.normal(0, 0.2)).time_us for q in felt
+            ):
+                if onset_us > busy_until_us:
+                    triggers.append(self.trigger(node, onset_us))
+                    busy_until_us = onset_us + 20_000_000
+        return in_time(triggers)
 
     def knocks(self, random: Random, per_hour: float, from_s: float, to_s: float) -> list[Message]:
         count = random.poisson(len(self.positions) * per_hour * (to_s - from_s) / 3600)
         nodes = random.integers(1, len(self.positions) + 1, count).tolist()
         times_us = (START_US + 1e6 * np.sort(random.uniform(from_s, to_s, count))).astype(int)
         return [self.trigger(*knock) for knock in zip(nodes, times_us.tolist(), strict=True)]
+
+
+def quake_at(east_km: float, north_km: float, after_s: float = 0) -> Quake:
+    epicentre = place(east_km, north_km)
+    return Quake(epicentre.latitude, epicentre.longitude, time_us=START_US + round(after_s * 1e6))
+
+
+def by_radio(
+    random: Random, messages: list[Message], loss: float = 0.1, delay_s: float = 4
+) -> list[Message]:
+    """Some lost, and the rest delayed at random."""
+    heard = [message for message in messages if random.random() >= loss]
+    arrivals_s = [message["time_us"] / 1e6 + random.uniform(0, delay_s) for message in heard]
+    return [heard[index] for index in np.argsort(arrivals_s)]
 
 
 def in_time(messages: list[Message]) -> list[Message]:

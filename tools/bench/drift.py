@@ -14,7 +14,7 @@ from tools.bench._table import print_table
 _NODES, _SECONDS = 20, 60
 _SHAKING = slice(15, 35)
 _AXES = np.array([1, 1, 2])  # up is twice as noisy
-_COMMON_M_S, _OWN_M_S, _WHITE_M_S = 0.0004, 0.00003, 0.0007
+_COMMON_M_S, _OWN_M_S, _WHITE_M_S = 0.0004, 0.00008, 0.0007
 _OFFSET_M = np.array([0.15, -0.12, 0.05])
 
 

@@ -28,7 +28,6 @@ _REQUIRED = {
     "time": ["arrival time", "arrival", "onset", "pick time", "timestamp", "datetime"],
 }
 _OPTIONAL = {"phase": ["wave"], "pgd": ["peak displacement", "peak ground displacement"]}
-_METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 _FEWEST_PICKS, _FEWEST_PLACES = 4, 3
 _MOST_PICKS = 2000
 _SAME_PICK_US = 300_000
@@ -70,7 +69,7 @@ def _read_picks(table: Table) -> tuple[dict[Pick, float], list[str]]:
         position = Position(
             row.number("latitude", -90, 90),
             row.number("longitude", -180, 360),
-            _metres(table, row, "height", -11_000, 9000),
+            row.metres("height", -11_000, 9000),
         )
         pick = Pick(row.text("station"), position, row.time_us("time"), _phase(row))
         earlier = by_station.setdefault(pick.station, [])
@@ -85,16 +84,9 @@ def _read_picks(table: Table) -> tuple[dict[Pick, float], list[str]]:
             repeats.append(row.line)
         else:
             earlier.append(pick)
-            peaks_m[pick] = _metres(table, row, "pgd", 0, 50) if row.has("pgd") else math.nan
+            peaks_m[pick] = row.metres("pgd", 0, 50) if row.has("pgd") else math.nan
     note = f"left out as repeats of a station's pick: line {_some(repeats)}."
     return peaks_m, [note] if repeats else []
-
-
-def _metres(table: Table, row: Row, column: str, lowest: float, highest: float) -> float:
-    unit = table.units[column]
-    if unit not in _METRES:
-        raise InputError(f"{table.name}: {column} is in {quoted(unit)}. Give it in metres.")
-    return row.number(column, lowest / _METRES[unit], highest / _METRES[unit]) * _METRES[unit]
 
 
 def _phase(row: Row) -> str | None:

@@ -56,11 +56,13 @@ def stations(
     """Nearest first."""
     phases, residuals = solution.phases(records)
     distances = geodesy.chords_m(records["ecef"], solution.epicentre_ecef)
-    trusted = np.where((records["quality"] == b"bad")[:, None], np.nan, records["offset"])
+    # An unconfirmed summary claims no movement, so its offset holds no drift either.
+    measured = records["confirmed"] & (records["quality"] != b"bad")
+    trusted = np.where(measured[:, None], records["offset"], np.nan)
     filtered = drift.filter_offsets(
         records["ecef"], trusted, records["offset_sigma"], settings.drift_radius_m
     )
-    accelerations = np.where(records["fused"], records["peak_acceleration"], np.nan)
+    accelerations = np.where(records["peak_acceleration"] > 0, records["peak_acceleration"], np.nan)
     columns = {
         "node": records["node"].tolist(),
         "latitude": positions[:, 0].tolist(),

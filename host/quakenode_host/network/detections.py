@@ -80,10 +80,11 @@ class Detections:
         """Whether the message told anything new."""
         record = self._table[row]
         before = record.tobytes()
-        # The accelerometer's onset outranks one from GNSS alone; otherwise the later word holds.
-        if (message["fused"], message["sequence"]) >= (record["fused"], record["sequence"]):
+        if message["sequence"] >= record["sequence"]:  # a node may correct its onset
             record["onset_us"], record["sequence"] = message["onset_us"], message["sequence"]
-            record["fused"], record["coarse"] = message["fused"], not message["fused"]
+        # Only an accelerometer that has triggered reports a peak, and it has timed the onset.
+        record["coarse"] &= not message.get("peak_acceleration")
+        record["fused"] |= message["fused"]
         record["confirmed"] |= message["confirmed"]
         record["reported_us"] = max(record["reported_us"], message["time_us"])
         for name in PEAKS:

@@ -18,14 +18,14 @@ class _Law(NamedTuple):
     a: float
     b: float
     c: float
+    sigma: float  # of Mw between earthquakes; no number of stations reduces it
 
 
 _LAWS = {
-    "pgd": _Law(-4.434 - 2, 1.047, -0.138),  # Melgar et al. 2015, who give centimetres
-    "pgv": _Law(-5.025, 0.741, -0.111),  # Fang et al. 2020
+    "pgd": _Law(-4.434 - 2, 1.047, -0.138, 0.2),  # Melgar et al. 2015, who give centimetres
+    "pgv": _Law(-5.025, 0.741, -0.111, 0.45),  # Fang et al. 2020; it reads high near by
 }
 _FITTED_FROM = 6.0
-_LAW_SIGMA = 0.2  # between earthquakes; no number of stations reduces it
 _STATION_SIGMA = 0.3
 
 
@@ -51,7 +51,7 @@ def magnitude(
     values = (np.log10(peaks[used]) - law.a) / (law.b + law.c * log_km)
     value = float(np.median(values))
     scatter = max(_STATION_SIGMA, 1.48 * float(np.median(np.abs(values - value))))
-    uncertainty = math.hypot(_LAW_SIGMA, scatter / math.sqrt(len(used)))
+    uncertainty = math.hypot(law.sigma, scatter / math.sqrt(len(used)))
     return Magnitude(measure, value, uncertainty, len(used), value < _FITTED_FROM)
 
 
