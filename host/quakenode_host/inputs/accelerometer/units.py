@@ -79,6 +79,10 @@ def find_scale(source: Source, rows: np.ndarray, stated: str, plain: bool) -> fl
     """For a file whose header states a unit, or is the `plain` one that means SI, or neither."""
     reading = steady_reading(rows)
     shown = unit_from_gravity(reading)
+    vertical = abs(np.median(rows[:, 2])) > reading * _LEVEL_COSINE
+    if shown == "g" and not vertical and (scale_of(stated) == 1 if stated else plain):
+        shown = None  # real accelerographs have offsets of nearly 1 m/s²
+        source.note(f"has a steady {reading:.2f} that is not vertical: an offset in m/s², not 1 g.")
     if stated:
         scale = scale_of(stated)
         if scale is None:

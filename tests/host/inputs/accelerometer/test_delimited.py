@@ -128,6 +128,13 @@ def test_units_come_from_the_option_the_header_or_gravity(read, header, rows, pe
     assert_reads(read(text_of(header, rows * per_m_s2), unit=unit), rows)
 
 
+def test_a_sideways_offset_of_one_is_not_taken_for_gravity(read):
+    rows = SHAKING + np.array([-0.6, -0.8, -0.05])
+    recording = read(text_of(rows=rows))
+    assert_reads(recording, rows)
+    assert "an offset in m/s²" in recording.notes[0]
+
+
 def test_a_unit_taken_from_gravity_is_noted(read):
     assert (
         "taken to be in g, since gravity reads 1" in read(text_of(rows=WITH_GRAVITY / G)).notes[0]
