@@ -67,6 +67,10 @@ def message_of(satellite: int) -> Message:
     return kinds[-1] if beidou.geostationary(number) else kinds[0]
 
 
+def field_names(message: Message) -> list[str]:
+    return [line.split()[0] for line in message.LAYOUT.decode().strip().splitlines()]
+
+
 def _payloads(elements: Elements, time_s: int) -> list[bytes]:
     message = message_of(elements.satellite)
     if isinstance(elements, KeplerElements) and isinstance(message, KeplerMessage):
@@ -75,8 +79,7 @@ def _payloads(elements: Elements, time_s: int) -> list[bytes]:
         channel, (fields, headers) = elements.channel, _glonass_content(elements, time_s)
     else:
         raise ValueError("the elements are of another system than the satellite")
-    for line in message.LAYOUT.decode().strip().splitlines():
-        name = line.split()[0]
+    for name in field_names(message):
         sign, layout = message.field(name)
         left = sum(layout[2::3])
         value = _unsigned(name, fields[name], sign.decode(), left)

@@ -2,7 +2,7 @@
 
 The specification (edition 5.1, A.3.1.2) integrates step by step, which would cost a board some
 thirty steps for one position. The same equations give the orbit's Taylor series term by term, and
-one series of degree 10 holds it to a millimetre for as long as the ephemeris is valid.
+one series of degree 10 holds it to 2 mm for as long as the ephemeris is valid.
 """
 
 from struct import pack, unpack, unpack_from

@@ -71,9 +71,8 @@ class Kepler(Ephemeris):
 
         sin_2u = sin_u * cos_u >> ONE_BITS - 1
         cos_2u = ONE - (sin_u * sin_u >> ONE_BITS - 1)
-        radius = (sqrt_a * sqrt_a * radius >> 38) + (
-            crs * sin_2u + crc * cos_2u >> self.RADIUS_BITS
-        )
+        radius = sqrt_a * sqrt_a * radius >> 38  # in metres
+        radius += crs * sin_2u + crc * cos_2u >> self.RADIUS_BITS
         radius_um = radius * 1_000_000 >> ONE_BITS
         cos_u, sin_u = rotate_by(cos_u, sin_u, cus * sin_2u + cuc * cos_2u >> self.ANGLE_BITS)
         sin_i, cos_i = sin_cos(
@@ -89,6 +88,7 @@ class Kepler(Ephemeris):
             (omega0 << 17) + (omega_dot * age_q32 >> 27) - week_turn,
             self.EARTH_RATE_Q80 * age_q32 >> 64,
         )
+        # 2 sqrt(mu a) e sin E / c: the factors hold 138 fractional bits between them
         relativity_um = (self.ROOT_MU_Q38 * sqrt_a * e * sin_e >> 97) * 10**12 // LIGHT_UM_S >> 40
         return x, y, z, self._clock_um(fields[15:], age_q32) - relativity_um
 
