@@ -43,7 +43,7 @@ class Baseline:
         sums[2] = fade * (sums[2] + age_s * (age_s * sums[0] - 2 * sums[1]))
         sums[1] = fade * (sums[1] - age_s * sums[0])
         sums[0] = fade * sums[0] + span_s
-        self.weight_s = weight_s = sums[0] + _PRIOR_S
+        self.weight_s, mean_s = sums[0] + _PRIOR_S, sums[1] / sums[0]
         block[0] += span_s
         for axis in (0, 1, 2):
             step_mm, variance = values[1 + axis], values[4 + axis]
@@ -51,9 +51,9 @@ class Baseline:
             sums[6 + axis] = fade * (sums[6 + axis] - age_s * sums[3 + axis])
             sums[3 + axis] = fade * sums[3 + axis] + step_mm
             if self._settings.baseline == "quadratic":
-                spread = sums[2] - sums[1] * sums[1] / weight_s + _PRIOR_S**3
-                self.mm_s2[axis] = (sums[6 + axis] - sums[1] * sums[3 + axis] / weight_s) / spread
-            bias = (sums[3 + axis] - self.mm_s2[axis] * sums[1]) / weight_s
+                spread = sums[2] - sums[1] * mean_s + _PRIOR_S**3
+                self.mm_s2[axis] = (sums[6 + axis] - mean_s * sums[3 + axis]) / spread
+            bias = sums[3 + axis] / self.weight_s - self.mm_s2[axis] * mean_s
             largest = max(_LARGEST_BIAS_MM_S, math.sqrt(variance) / span_s)
             self.mm_s[axis] = max(-largest, min(bias, largest))
             if self._blocks == 1:

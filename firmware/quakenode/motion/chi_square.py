@@ -25,7 +25,7 @@ class ChiSquare:
         self.scale = 4.0  # true variance over stated variance; cautious until it is learnt
         self._invariants = (3.0, 3.0, 1.0)  # of the latest covariance
         self._learnt_s = 3.0
-        self._mean = [0.0, 0.0, 0.0]
+        self._mean: list[float] = []
 
     def test(
         self,
@@ -51,7 +51,11 @@ class ChiSquare:
             return form / (determinant * self.scale)
 
         statistic = squared(*mm_s)
-        if learn_s and statistic < 10 * self.threshold:
+        if not learn_s or statistic > 10 * self.threshold:
+            self._mean = [0.0, 0.0, 0.0]
+        elif not self._mean:
+            self._mean = list(mm_s)
+        else:
             # Scatter about the recent mean, so that a steady creep is not taken for noise.
             scatter = [mm_s[axis] - self._mean[axis] for axis in (0, 1, 2)]
             self._learnt_s = min(self._learnt_s + learn_s, _SCALE_MEMORY_S)

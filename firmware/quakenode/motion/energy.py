@@ -8,9 +8,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quakenode.settings.motion import MotionSettings
 
+NOT_READY = 1e9  # the threshold until gravity and the rest level are known
+
 _FOLLOW_S = 0.25  # gravity and the rest level are brought up to date this often
 _WARM_UP_S = 1.5
-_GRAVITY_MEMORY_S = 3.0
+_JUNK_S = 0.5  # a sensor's first samples may be anything
+_GRAVITY_MEMORY_S = 3.5
 _CLOSED_AFTER_S = 5
 _REST_RISES_IN_S = 30.0
 _REST_FALLS_IN_S = 3.0
@@ -27,7 +30,7 @@ class EnergyWindow:
         self.samples = samples
         self.gravity = [0.0, 0.0, 0.0]  # with the sensor's offset and tilt
         self.energy = self.rest = 0.0
-        self.threshold = 1e9
+        self.threshold = NOT_READY
         self.quiet_s = 0.0  # time under the threshold since the caller cleared it
         self.calm_s = 0.0  # the part of that time spent close to the rest level
         self._settings = settings
@@ -58,7 +61,7 @@ class EnergyWindow:
         for axis in (0, 1, 2):
             error = samples.sums[axis] / count - gravity[axis]
             error = pull if error > pull else -pull if error < -pull else error
-            gravity[axis] += error * span_s / age_s
+            gravity[axis] += error * span_s / max(age_s - _JUNK_S, span_s)
         samples.gravity = (round(gravity[0]), round(gravity[1]), round(gravity[2]))
         samples.sums, self._followed = (0, 0, 0), samples.count
         settings = self._settings
@@ -93,8 +96,8 @@ class EnergyWindow:
         first = max(samples.count - int(search_us / samples.period_us), samples.oldest())
         lengths, log = samples.span(samples.lengths, first, samples.count), math.log
         count, total, stride = len(lengths), sum(lengths), len(lengths) // _ONSET_CANDIDATES + 1
-        best, least, before, split = 0, 1e30, 0, 0
-        for length in lengths:
+        best, least, before = 0, 1e30, 0
+        for split, length in enumerate(lengths):
             if split and not split % stride:
                 after = count - split
                 early, late = (before + split) / split, (total - before + after) / after
@@ -102,5 +105,4 @@ class EnergyWindow:
                 if criterion < least and late > early:
                     best, least = split, criterion
             before += length
-            split += 1
         return samples.time_of(first + best)

@@ -72,15 +72,17 @@ class Event:
         trajectory, fields = self.trajectory, self.fields()
         doubts = trajectory.doubts
         still = [mark for mark in trajectory.marks if mark[0] >= self.active_us]
-        position, time_us = offset.final_position(trajectory, still[:window_s])
+        position, time_us = offset.final_position(trajectory, still, window_s)
         span_s = max((time_us - self._origin_us) / 1e6, 1)
         sigma = offset.sigma_mm(trajectory, movement, span_s)
         if not self.confirmed:  # no offset is claimed, and what was measured is doubt
             sigma = [length((a, b, 0)) for a, b in zip(sigma, position)]
-        elif not offset.is_settled(still if len(still) > 2 else trajectory.marks[-window_s:]):
+        elif not offset.is_settled(still if len(still) > 2 else trajectory.marks[-3:]):
             doubts.add("unsettled")
         if movement.step[0] < self.active_us - 2_000_000 or not has_gnss:
             doubts.add("gnss-gap" if trajectory.marks else "no-gnss")
+            if not trajectory.marks:
+                doubts.discard("short-baseline")
             sigma = [_UNKNOWN_MM] * 3
         bad = "unsettled" in doubts or "relocated" in doubts or max(sigma[:2]) > _USELESS_SIGMA_MM
         fields["duration"] = max(self.active_us - self.onset_us, 0) / 1e6

@@ -43,7 +43,7 @@ class Fusion:
         self._axes: list[Kalman] = []
         for axis, v in enumerate(mm_s):
             variances = (trajectory.bridged[axis], 4 + shaking**2 + v * v, 9 + (0.1 * shaking) ** 2)
-            kalman = Kalman(trajectory.mm[axis], v, window.gravity[axis], variances)
+            kalman = Kalman(trajectory.mm[axis], v, trajectory.gravity[axis], variances)
             kalman.anchor(unreported_mm[axis] - v * self._lag_s)
             self._axes.append(kalman)
 
@@ -52,14 +52,13 @@ class Fusion:
         for kalman in self._axes:
             kalman.anchor(-kalman.v * self._lag_s)
 
-    def estimate(self) -> "tuple[list[float], list[float], list[float]]":
-        """Displacement and velocity at the time gone to, and the displacement's variance."""
-        mm, mm_s, variances = [], [], []
+    def estimate(self) -> "tuple[list[float], list[float]]":
+        """Displacement at the time gone to, and its variance."""
+        mm, variances = [], []
         for kalman in self._axes:
             mm.append(kalman.d + kalman.v * self._lag_s)
-            mm_s.append(kalman.v)
             variances.append(abs(kalman.p[0]))
-        return mm, mm_s, variances
+        return mm, variances
 
     def advance(
         self, time_us: int, mm: "list[float] | None", variances: "array[float] | None", speed: float

@@ -191,8 +191,8 @@ class Monitor:
             before = [step for step in recent if step[0] <= start_us]
             if len(before) < len(recent):
                 start_us = start_of(recent[len(before)])
-            elif before:
-                start_us = before[-1][0]
+            elif self._has_gnss(_LONGEST_EPOCH_US):  # the next step starts where the last ended
+                start_us = max(min(movement.step[0], self._now_us), self._reported_to_us)
             trajectory = Trajectory(start_us, movement.baseline, window_s + _HOLD_S, self._fused)
             set_origin(trajectory, before)
             for step in recent[len(before) :]:

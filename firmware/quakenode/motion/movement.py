@@ -1,6 +1,6 @@
 """Does the antenna move? Each epoch is tested, and the decision is taken on whole seconds.
 
-Seconds make the windows mean the same at any rate. An epoch longer than a second counts as one.
+Seconds make the windows mean the same at any rate. A longer epoch has one vote among the N.
 """
 
 import math
@@ -54,7 +54,7 @@ class Movement:
         self._settings = settings
         self._second_test = ChiSquare(settings.significance)
         self._history: list[Step] = []  # whole seconds, oldest first
-        self._unspoilt = 0  # how many of the latest lie after any confirmed motion
+        self._learnt_to_us = 0  # by the baseline, or passed over because of motion
         self._sums = array("f", bytes(40))  # of this second: as in a step, with full covariance
         self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
         self._statistics = array("f", bytes(4 * settings.decision_window_s))
@@ -88,8 +88,8 @@ class Movement:
         if positive and trusted:
             self._positives += 1
             self._first_positive_us = self._first_positive_us or _middle_of(self.step)
-        if in_motion:
-            self._unspoilt = 0
+        if in_motion or velocity.time_us < self._learnt_to_us:
+            self._learnt_to_us = velocity.time_us
         if sums[0] > 0.95:
             self._end_second(statistic, bias_variance, learns)
         elif not self._seconds:
@@ -126,13 +126,17 @@ class Movement:
         self._sums = array("f", bytes(40))
         self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
 
-        # The baseline learns late, so that the start of a movement is found before it is learnt.
-        history, delay = self._history, len(self._statistics) + 2
+        history, delay_s = self._history, len(self._statistics) + 2
         history.append(step)
-        del history[: -delay - 1 - len(self._variances)]
-        self._unspoilt = 0 if statistic > _STRONG else self._unspoilt + 1
-        if self._unspoilt > delay + 1 and history[-delay - 1][1]:
-            self.baseline.learn(history[-delay - 1])
+        del history[: -delay_s - 1 - len(self._variances) // 2]
+        if statistic > _STRONG:
+            self._learnt_to_us = step[0]
+        # The baseline learns late, so that the start of a movement is found before it is learnt.
+        ripe_us = step[0] - delay_s * 1_000_000
+        for past in history:
+            if self._learnt_to_us < past[0] <= ripe_us and past[1]:
+                self.baseline.learn(past)
+                self._learnt_to_us = past[0]
 
     def _decide(self, statistic: float, step_mm: "list[float]", step: "Step") -> None:
         settings, window, threshold = self._settings, self._statistics, self._epoch_test.threshold
@@ -141,7 +145,8 @@ class Movement:
             moving = sum(window) > quantile(3 * len(window), _SUMMED_DEVIATE)
         else:
             moving = sum(value > threshold for value in window) >= settings.decision_positive_s
-        self._negatives = 0 if statistic > threshold else self._negatives + 1
+        seconds = round(step[2][0])
+        self._negatives = 0 if statistic > threshold else self._negatives + seconds
         if not self._negatives:
             self.positive_us = step[0]
         if not self.in_run and (moving or not self._negatives):
@@ -150,7 +155,8 @@ class Movement:
         if self.in_run:
             # Ten sigma and more needs no long wait: if it goes on, or leaves a lasting step.
             least_mm = 1000 * settings.step_m
-            self._strong += statistic > _STRONG and length(step_mm) > least_mm / 2
+            if statistic > _STRONG and length(step_mm) > least_mm / 2:
+                self._strong += min(seconds, _STRONG_SECONDS - 1)
             # A glitch could go back unseen in a doubtful second, so none may lie in a step.
             self._run_mm = [a + b for a, b in zip(self._run_mm, step_mm) if step[1]]
             moving = moving or self._strong >= _STRONG_SECONDS
@@ -163,12 +169,13 @@ class Movement:
 
     def _test_variance(self, mm_s: "list[float]", values: "array[float]", floor: float) -> None:
         """The F-test of horizontal velocity against rest, whose variance is as good as known."""
-        window, squared_s = self._variances, values[0] ** 2
-        window[self._seconds % len(window)] = sum(
-            mm_s[axis] ** 2 / (values[4 + axis] / squared_s + floor) for axis in (0, 1)
-        )
+        window, squared_s, seconds = self._variances, values[0] ** 2, round(values[0])
+        ratio = 0.0
+        for axis in (0, 1):
+            ratio += mm_s[axis] ** 2 / (values[4 + axis] / squared_s + floor)
+        self._variances = window = (window + array("f", [ratio] * seconds))[-len(window) :]
         still = sum(window) < quantile(2 * len(window), _STILL_DEVIATE) and not self.moving
-        self.still_s = self.still_s + 1 if still else 0
+        self.still_s = self.still_s + seconds if still else 0
 
 
 def start_of(step: "Step") -> int:

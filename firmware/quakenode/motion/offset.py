@@ -26,26 +26,27 @@ def set_origin(trajectory: "Trajectory", before: "list[Step]") -> None:
         trajectory.mm[axis] = -_median(positions)
 
 
-def final_position(trajectory: "Trajectory", still: "Marks") -> "tuple[list[float], int]":
-    """The median position of the still marks in mm, or else the latest, and its time."""
-    if len(still) < 3:
+def final_position(
+    trajectory: "Trajectory", still: "Marks", window_s: int
+) -> "tuple[list[float], int]":
+    """The median position in the first still window in mm, or else the latest, and its time."""
+    if len(still) < 2:
         return trajectory.mm[:], trajectory.time_us
+    still = [mark for mark in still if mark[0] - still[0][0] < window_s * 1_000_000 - 50_000]
     medians = [_median([values[axis] for _, values in still]) for axis in (0, 1, 2)]
     return medians, still[len(still) // 2][0]
 
 
 def is_settled(marks: "Marks") -> bool:
     """Displacement is steady, and velocity is back at zero."""
-    for axis in (0, 1, 2):
-        positions = [values[axis] for _, values in marks]
-        scatter = speed = 0.0
-        middle = _median(positions) if marks else 0
-        for _, values in marks:
-            scatter += (values[axis] - middle) ** 2
-            speed += values[3 + axis] ** 2
-        if scatter >= len(marks) * _SETTLED_MM**2 or speed >= len(marks) * _SETTLED_MM_S**2:
+    for axis in (0, 1, 2) if marks else ():
+        middle, scatter, speed = _median([mm[axis] for _, mm in marks]), 0.0, 0.0
+        for (before_us, before), (time_us, mm) in zip(marks, marks[1:]):
+            scatter += (mm[axis] - middle) ** 2
+            speed += ((mm[axis] - before[axis]) * 1e6 / (time_us - before_us)) ** 2
+        if max(scatter / _SETTLED_MM**2, speed / _SETTLED_MM_S**2) >= len(marks) - 1:
             return False
-    return True
+    return len(marks) > 1
 
 
 def sigma_mm(trajectory: "Trajectory", movement: "Movement", span_s: float) -> "list[float]":

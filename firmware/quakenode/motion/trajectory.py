@@ -3,6 +3,7 @@
 import math
 from array import array
 
+from quakenode.motion.energy import NOT_READY
 from quakenode.motion.fusion import Fusion
 from quakenode.motion.movement import length, start_of
 
@@ -29,10 +30,11 @@ class Trajectory:
         self.time_us = time_us  # how far it has come
         self.mm = [0.0, 0.0, 0.0]
         self.bridged = [0.0, 0.0, 0.0]  # the variance of what GNSS did not see
-        self.marks: list[tuple[int, array[float]]] = []  # position and velocity, a second apart
+        self.marks: list[tuple[int, array[float]]] = []  # positions, a second apart
         self.peak_mm_s = self.peak_mm = 0.0
         self.doubts: set[str] = set()
         self.fused = False
+        self.gravity: list[float] = []  # as it was before the shaking
         self._bias = baseline.mm_s + baseline.mm_s2  # frozen
         self._bias_us = baseline.time_us
         self._kept_s = kept_s
@@ -80,6 +82,8 @@ class Trajectory:
 
     def work(self, window: "EnergyWindow | None", now_us: int, rows: int, ending: bool) -> bool:
         """Go on for about so many rows, which bounds the time a call takes. True if up to date."""
+        if window and not (self.gravity and window.threshold < NOT_READY):
+            self.gravity = window.gravity[:]
         while rows > 0:
             fusion = self._fusion
             if fusion and fusion.written < fusion.number:
@@ -125,7 +129,7 @@ class Trajectory:
 
     def _move(self, window: "EnergyWindow | None", leg: "Leg", whole: bool) -> None:
         end_us, mm, variances = leg
-        before, guessed, mm_s = self.mm, self._guessed_mm, None
+        before, guessed = self.mm, self._guessed_mm
         if not window:
             self._stop_fusing()
             self._integrate(leg)
@@ -135,7 +139,7 @@ class Trajectory:
             fusion.advance(end_us, mm, variances, length(self._mm_s))
             if whole and not variances:
                 fusion.anchor()
-            self.mm, mm_s, self.bridged = fusion.estimate()
+            self.mm, self.bridged = fusion.estimate()
         self.time_us = max(end_us, self.time_us)
         self.peak_mm = max(self.peak_mm, length(self.mm))
         if not whole:
@@ -145,7 +149,7 @@ class Trajectory:
             self._mm_s = [value * 1e6 / (end_us - self._leg_from_us) for value in mm]
         self._leg_from_us, self._guessed_mm = end_us, [0.0, 0.0, 0.0]
         if mm and not (self.marks and end_us - self.marks[-1][0] < 950_000):
-            self.marks.append((end_us, array("f", self.mm + (mm_s or self._mm_s))))
+            self.marks.append((end_us, array("f", self.mm)))
             del self.marks[: -self._kept_s]
 
     def _integrate(self, leg: "Leg") -> None:

@@ -12,7 +12,7 @@ class MotionSettings(Section):
     trigger_ratio: float = 5.0  # energy over rest energy that opens the window
     trigger_floor_m_s2: float = 0.025  # weaker mean shaking never triggers
     baseline: str = "mean"  # or "quadratic": the drift of displacement before an event
-    baseline_s: int = 120  # the baseline's memory
+    baseline_s: int = 180  # the baseline's memory
     offset_window_s: int = 10  # of the F-test that ends an event, and of the medians
     longest_event_s: int = 300  # longer motion is reported in parts
 
