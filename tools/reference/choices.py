@@ -11,6 +11,7 @@ from unittest.mock import patch
 import numpy as np
 
 from quakenode.gnss import quality
+from quakenode.gnss.least_squares import WEIGHT
 from quakenode.gnss.velocity import Solver
 from quakenode.node import Listener, Node
 from quakenode.settings import Settings
@@ -47,15 +48,14 @@ class _Watcher(Listener):
     def on_epoch(self, epoch: Epoch) -> None:
         self._tags_ns = (self._tags_ns[1], epoch.time_ns)
 
-    def note(self, modelled: Any, position: Any, rows: Any, weights: Any, screened: Any) -> Choice:
-        by_sight = {tuple(sight): (track, arc) for track, arc, sight in modelled}
-        one_clock = screened.freedom == len(screened.kept) - 4
+    def note(self, seen: Any, position: Any, rows: Any, screened: Any) -> Choice:
+        kept = {id(row) for place, row in enumerate(rows) if place not in screened.rejected}
+        one_clock = screened.fit.freedom == len(kept) - 4
         uses = []
-        for index in screened.kept:
-            track, arc = by_sight[tuple(rows[index][:3])]
+        for track, arc in [(track, track.arc) for track in seen if id(track.row) in kept]:
             satellite, known = track.satellite, self.node.gnss.navigation.klobuchar
             klobuchar = self._klobuchars.setdefault((satellite, arc.start_ns), known)
-            noise = (weights[index], track.noise.predicted(), 0 if one_clock else satellite >> 8)
+            noise = (track.row[WEIGHT], track.noise.predicted(), 0 if one_clock else satellite >> 8)
             uses.append(Use(satellite, arc.ephemeris.toe_s, klobuchar, *noise))
         ecef_m = np.divide(position.site.moved(position.offset_m).ecef_um, 1e6)
         return Choice(*self._tags_ns, ecef_m, position.ionosphere_m, uses)
@@ -65,16 +65,16 @@ def firmware_choices(ubx: bytes) -> dict[int, Choice]:
     """With the default settings, by the time of each velocity."""
     watcher, real_solve, real_screen = _Watcher(), Solver.solve, quality.screen
 
-    def solve(solver: Solver, modelled: Any, position: Any, *rest: Any) -> Any:
+    def solve(solver: Solver, seen: Any, position: Any, *rest: Any) -> Any:
         noted = []
 
-        def screen(rows: Any, weights: Any, *more: Any) -> Any:
-            if screened := real_screen(rows, weights, *more):
-                noted.append(watcher.note(modelled, position, rows, weights, screened))
+        def screen(rows: Any, *more: Any) -> Any:
+            if screened := real_screen(rows, *more):
+                noted.append(watcher.note(seen, position, rows, screened))
             return screened
 
         with patch.object(quality, "screen", screen):
-            if velocity := real_solve(solver, modelled, position, *rest):
+            if velocity := real_solve(solver, seen, position, *rest):
                 watcher.choices[velocity.time_us] = noted[-1]
         return velocity
 

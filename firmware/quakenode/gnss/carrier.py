@@ -1,5 +1,7 @@
 """Follows one signal's carrier phase from epoch to epoch, and knows when not to trust it."""
 
+from array import array
+
 from quakenode.ubx.rawx import FRACTION_BITS, HALF_CYCLE_RESOLVED, HALF_CYCLE_SUBTRACTED
 
 TYPE_CHECKING = False
@@ -30,28 +32,52 @@ SECOND_BAND_KHZ = {
 _HALF_CYCLE_FLAGS = HALF_CYCLE_RESOLVED | HALF_CYCLE_SUBTRACTED
 _LOCK_SLACK_MS = 50
 _WAVELENGTH_BITS = 14  # of a µm: the 300 km of a clock reset then err by 0.1 mm
+_L1_WAVELENGTH = 3_117_771_535
+# A pseudorange holds the receiver's clock error, which can reach tens of ms.
+_SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
+
+
+def plausible(signal: "Signal") -> bool:
+    """Whether it has a possible pseudorange, and so a time of transmission."""
+    if signal.satellite >> 8 == GLONASS and signal.channel > 6:
+        return False
+    return signal.code is not None and _SHORTEST_CODE < signal.code < _LONGEST_CODE
+
+
+def transmission(signal: "Signal", tag_ns: int) -> "tuple[int, int]":
+    """When a plausible signal left, by the satellite's clock; and its pseudorange in µm."""
+    code_um = (signal.code or 0) * 15_625 >> FRACTION_BITS - 6
+    return tag_ns - code_um * 1000 // LIGHT_M_S, code_um
 
 
 class Carrier:
     def __init__(self) -> None:
-        self.ionosphere_ratio = 1.0  # this carrier's ionospheric delay over that of L1
-        self._wavelength = self._tuning = self._lock_ms = 0
-        self._phase: int | None = None
+        self._tuning = self._lock_ms = 0  # no lock stands for no phase
+        self._exact = array("q", (0, 0))  # the last phase, and the wavelength
+
+    def forget(self) -> None:
+        self._tuning = 0
+
+    def ionosphere_ratio(self) -> float:
+        """This carrier's ionospheric delay over that of L1."""
+        return (self._exact[1] / _L1_WAVELENGTH) ** 2
 
     def step_um(self, signal: "Signal", band_khz: int, elapsed_ms: int) -> "int | None":
-        """The growth of the phase since the last epoch. None where it may have slipped."""
-        before, self._phase = self._phase, signal.phase
-        lock_before_ms, self._lock_ms = self._lock_ms, signal.lock_ms
+        """The growth of the phase in `elapsed_ms`. None where that is 0 or it may have slipped."""
+        exact, phase = self._exact, signal.phase
+        before, wavelength = exact
+        lock_before_ms = self._lock_ms
+        exact[0], self._lock_ms = (0, 0) if phase is None else (phase, signal.lock_ms or 1)
         # A change in the half-cycle flags can step the phase by 95 mm with the lock unbroken.
         tuning = (signal.id << 8 | signal.channel + 7) << 8 | signal.status & _HALF_CYCLE_FLAGS | 1
         if tuning != self._tuning:
             self._tuning, hertz = tuning, 1000 * band_khz
             if signal.satellite >> 8 == GLONASS:
                 hertz += hertz // 2848 * signal.channel  # on both bands, channels are 1/2848 apart
-            self._wavelength = (LIGHT_M_S * 1_000_000 << _WAVELENGTH_BITS - 2) // (hertz >> 2)
-            self.ionosphere_ratio = (_L1 / (hertz // 1000)) ** 2
+            exact[1] = (LIGHT_M_S * 1_000_000 << _WAVELENGTH_BITS) // hertz
             return None
-        least_lock_ms = max(lock_before_ms, elapsed_ms - _LOCK_SLACK_MS, 1)
-        if before is None or signal.phase is None or signal.lock_ms < least_lock_ms:
+        if phase is None or not (lock_before_ms and elapsed_ms):
             return None
-        return (signal.phase - before) * self._wavelength >> FRACTION_BITS + _WAVELENGTH_BITS
+        if signal.lock_ms < max(lock_before_ms, elapsed_ms - _LOCK_SLACK_MS):
+            return None
+        return (phase - before) * wavelength >> FRACTION_BITS + _WAVELENGTH_BITS

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from quakenode.faults import Faults
-    from quakenode.gnss.sky import Modelled
     from quakenode.gnss.solution import Velocity
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
@@ -25,7 +24,7 @@ LONGEST_INTERVAL_US = 31_000_000  # a longer gap is not bridged
 _SHORTEST_INTERVAL_US = 10_000
 _LIGHT_UM_US = 299_792_458
 _FIRST_FIX_SATELLITES = 8
-_SURVEY_TOLERANCE_M = 150
+_SURVEY_WRONG_M, _SURVEY_MOVED_M = 150, 15  # from the first fix; the second after a relocation
 _FOLLOW_MM_S = 30  # slower than this, a velocity could be noise
 _FARTHEST_FROM_SITE_M = 1500  # the arcs are linear in the offset up to here
 _OUTAGE_US = 5_000_000
@@ -101,26 +100,25 @@ class Engine:
         """Position and noise levels are learnt only `at_rest`."""
         self.relocated = False
         elapsed_us = epoch.time_us - self._tag_before_us
-        measured = self._sky.measure(epoch, self._tag_before_us if _bridges(elapsed_us) else 0)
-        position = self._position or self._locate(measured)
+        position = self._position or self._locate(epoch)
         if position is None:
-            self.counts["epochs_no_position" if measured else "epochs_empty"] += 1
+            self.counts["epochs_no_position" if epoch.count else "epochs_empty"] += 1
             return None
-        modelled = self._sky.model(measured, position.site, epoch.time_us, abs(elapsed_us) / 1e6)
-        if len(modelled) < 4:
-            self.counts["epochs_few_satellites" if measured else "epochs_empty"] += 1
+        previous_us = self._tag_before_us if _bridges(elapsed_us) else 0
+        seen = self._sky.observe(epoch, previous_us, position.site)
+        if len(seen) < 4:
+            self.counts["epochs_few_satellites" if epoch.count else "epochs_empty"] += 1
             return None
-        bias_us = _median([track.code_um for track, _, _ in modelled]) // _LIGHT_UM_US
-        self.clock_bias_us = bias_us
+        self.clock_bias_us = _median([track.code_um() // _LIGHT_UM_US for track in seen])
+        clock_um = _median([track.step_um() for track in seen if track.stepped])
         # A clock reset steps the tag and every phase alike, while the true interval stays.
-        steps_um = [track.step_um for track, _, _ in modelled if track.step_um is not None]
-        elapsed_us -= (_median(steps_um) + _LIGHT_UM_US // 2) // _LIGHT_UM_US if steps_um else 0
-        self._check_position(position, modelled, at_rest)
-        if self._position is None or not position.fixes or not _bridges(elapsed_us):
+        elapsed_us -= (clock_um + _LIGHT_UM_US // 2) // _LIGHT_UM_US
+        self._check_position(position, seen, at_rest)
+        if self._position is None or not position.fixes:
             self.counts["epochs_no_position"] += 1
             return None
-        time_us = epoch.time_us - bias_us
-        velocity = self._solver.solve(modelled, position, time_us, elapsed_us / 1e6, at_rest)
+        time_us, interval_s = epoch.time_us - self.clock_bias_us, max(elapsed_us, 1) / 1e6
+        velocity = self._solver.solve(seen, position, clock_um, time_us, interval_s, at_rest)
         if velocity:
             self._accept(velocity, position)
         return velocity
@@ -136,8 +134,8 @@ class Engine:
         """System id, number, azimuth and elevation in degrees, C/N0, and whether last used."""
         satellites = []
         for track in self._sky.tracks.values():
-            if track.arc and track.seen_us == self._tag_us:
-                east, north, up = track.arc.sight(track.sent_ns)
+            if track.seen_us == self._tag_us:
+                east, north, up = track.row[:3]
                 azimuth = math.degrees(math.atan2(east, north)) % 360
                 elevation = math.degrees(math.asin(min(up, 1)))
                 system, number = divmod(track.satellite, 256)
@@ -161,34 +159,33 @@ class Engine:
             "satellites": satellites,
         }
 
-    def _locate(self, measured: "list[Track]") -> "Position | None":
+    def _locate(self, epoch: Epoch) -> "Position | None":
         """A first fix, at most once a second. It also checks a surveyed position."""
         if abs(self._tag_us - self._fix_us) < 900_000:
             return None
-        now_s, known = self._tag_us // 1_000_000, []
-        for track in sorted(measured, key=lambda track: (-track.cno, track.satellite)):
-            ephemeris = self.navigation.ephemeris(track.satellite, now_s)
-            if ephemeris:
-                known.append((ephemeris, track))
-        if len(known) < 4:
+        self._sky.clear()
+        best = self._sky.candidates(epoch, _FIRST_FIX_SATELLITES)
+        if len(best) < 4:
             return None
         self._fix_us = self._tag_us
-        known = known[:_FIRST_FIX_SATELLITES]
-        site = first_fix([(orbit.state(track.sent_ns), track.code_um) for orbit, track in known])
+        site = first_fix(
+            [(orbit.state(sent_ns), code_um) for _, _, orbit, sent_ns, code_um in best]
+        )
         if site is None:
             return None
-        self._position = Position(site, False, self._settings.ionosphere)
+        surveyed = False
         if self._settings.position_e7_mm:
             survey = Site(*self._settings.position_e7_mm)
-            apart_um = max(abs(a - b) for a, b in zip(site.ecef_um, survey.ecef_um))
-            if apart_um < _SURVEY_TOLERANCE_M * 1_000_000:
-                self._position = Position(survey, True, self._settings.ionosphere)
-            else:
-                self.counts["survey_rejected"] += 1
-        self._sky.drop_arcs()
+            apart_m = max([abs(a - b) for a, b in zip(site.ecef_um, survey.ecef_um)]) / 1e6
+            surveyed = apart_m < (
+                _SURVEY_MOVED_M if self.counts["relocations"] else _SURVEY_WRONG_M
+            )
+            self.counts["survey_rejected"] += not surveyed
+            site = survey if surveyed else site
+        self._position = Position(site, surveyed, self._settings.ionosphere)
         return self._position
 
-    def _check_position(self, position: Position, modelled: "Modelled", at_rest: bool) -> None:
+    def _check_position(self, position: Position, seen: "list[Track]", at_rest: bool) -> None:
         """Fixes come each second while the position is young or in doubt, then every ten."""
         now_us = self._tag_us
         if self._last and abs(now_us - self._last.time_us) > _OUTAGE_US:
@@ -198,9 +195,9 @@ class Engine:
         if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 9_900_000):
             return
         self._fix_us = now_us
-        position.add_fix(modelled, 1 if urgent else 10, at_rest, after_outage)
+        position.add_fix(seen, 1 if urgent else 10, at_rest, after_outage)
         if (
-            position.lost
+            position.is_lost()
             or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M
         ):
             self._position = None
@@ -221,4 +218,4 @@ def _bridges(interval_us: int) -> bool:
 
 
 def _median(values: "list[int]") -> int:
-    return sorted(values)[len(values) // 2]
+    return sorted(values)[len(values) // 2] if values else 0

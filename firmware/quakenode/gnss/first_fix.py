@@ -2,7 +2,7 @@
 
 import math
 
-from quakenode.gnss.least_squares import Fit
+from quakenode.gnss.least_squares import REDUNDANCY, RESIDUAL, Fit
 from quakenode.gnss.site import site_at
 
 TYPE_CHECKING = False
@@ -37,11 +37,11 @@ def _converge(ranges: "Ranges") -> "tuple[Site | None, list[float]]":
         looks = [site.look(state) for state, _ in ranges]
         clock_um = ranges[0][1] - looks[0][0]
         rows = [
-            sight + ((code_um - range_um - clock_um) / 1e6,)
+            list(sight) + [(code_um - range_um - clock_um) / 1e6, 1, 0, 0]
             for (_, code_um), (range_um, sight) in zip(ranges, looks)
         ]
         try:
-            result = Fit(rows, [1.0] * len(rows))
+            result = Fit([rows])
         except ValueError:
             break
         step_m = max(abs(value) for value in result.x)
@@ -49,6 +49,5 @@ def _converge(ranges: "Ranges") -> "tuple[Site | None, list[float]]":
             break
         site = site.moved(result.x)
         if step_m < 1000:  # the next step would be under a decimetre
-            pairs = zip(result.residuals, result.redundancies)
-            return site, [abs(r) / math.sqrt(max(share, 0.01)) for r, share in pairs]
+            return site, [abs(r[RESIDUAL]) / math.sqrt(max(r[REDUNDANCY], 0.01)) for r in rows]
     return None, []

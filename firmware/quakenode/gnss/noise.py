@@ -17,7 +17,7 @@ _PRIOR_EPOCHS = 10
 _LARGEST_TEST = 16  # one outlier must not spoil a satellite's record
 
 # Places in the state. Before them: the last three values of the noise, and the three taps.
-_PREDICTED, _RATIO, _EPOCHS, _SUM, _SUMMED = range(6, 11)
+_PREDICTED, _RATIO, _EPOCHS, _SUM, _SUMMED = 6, 7, 8, 9, 10
 
 
 def tracking_variance(cno: int) -> float:
@@ -25,21 +25,30 @@ def tracking_variance(cno: int) -> float:
     return math.exp((43 - cno) * 0.17)
 
 
+def guessed_variance(system: int, cno: int, phase_sigma: int, rate_hz: float) -> float:
+    """In (mm/s)², from the signal alone. `phase_sigma` is the receiver's own guess."""
+    tracking = 0.75 * tracking_variance(cno) + 0.15 * (phase_sigma * phase_sigma)
+    return rate_hz * (_CLOCK_VARIANCE[system] + tracking * rate_hz)
+
+
 class Noise:
     """In mm/s. The variance is a guess from the signal, times the ratio found so far."""
 
-    def __init__(self, system: int) -> None:
-        self._clock_variance = _CLOCK_VARIANCE[system]
-        self._state = array("f", (0, 0, 0, 0, 0, 0, 0, 1, _PRIOR_EPOCHS, 0, 0))
+    def __init__(self) -> None:
+        self._system = 0
+        self._state = array("f", bytes(4 * 11))
+
+    def restart(self, system: int) -> None:
+        self._system = system
+        self._state[:] = array("f", (0, 0, 0, 0, 0, 0, 0, 1, _PRIOR_EPOCHS, 0, 0))
 
     def predicted(self) -> float:
         """What to take from the next observation."""
         return self._state[_PREDICTED]
 
     def variance(self, cno: int, phase_sigma: int, rate_hz: float) -> float:
-        """Of what the prediction leaves. `phase_sigma` is the receiver's own guess."""
-        tracking = 0.75 * tracking_variance(cno) + 0.15 * (phase_sigma * phase_sigma)
-        return self._state[_RATIO] * rate_hz * (self._clock_variance + tracking * rate_hz)
+        """Of what the prediction leaves."""
+        return self._state[_RATIO] * guessed_variance(self._system, cno, phase_sigma, rate_hz)
 
     def learn(self, residual: float, variance: float, test: float, rate_hz: float) -> None:
         """Take a residual, and its square in units of what was expected of it."""

@@ -7,23 +7,22 @@ velocity could make is used, so a creeping slope is never mistaken for a positio
 """
 
 from quakenode.gnss.carrier import GLONASS
-from quakenode.gnss.least_squares import eliminate, normal_matrix, solve
 from quakenode.gnss.noise import tracking_variance
+from quakenode.gnss.normals import eliminated, empty, mixed, observe, solution
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from quakenode.gnss.arc import Arc
-    from quakenode.gnss.least_squares import Matrix
+    from quakenode.gnss.normals import Normals
     from quakenode.gnss.site import Site
-    from quakenode.gnss.sky import Modelled
+    from quakenode.gnss.track import Track
 
-_MEMORY_S = 600.0
-_IONOSPHERE_SIGMA_M = 2.0
+_MEMORY_S = 600
+_IONOSPHERE_WEIGHT = 1.0  # of the broadcast model, as an observation good to 1 m
 _PINNED = 1e6  # the weight that holds an unknown where it is
-_ELSEWHERE_M = 150.0
-_ELSEWHERE_AFTER_OUTAGE_M = 15.0
+_ELSEWHERE_M = 150
+_ELSEWHERE_AFTER_OUTAGE_M = 15
 _FIXES_TO_AGREE = 5
 
 
@@ -42,42 +41,43 @@ class Position:
         self.fixes = 0
         self.dissent = 0  # fixes in a row that put the antenna elsewhere
         self._with_ionosphere = with_ionosphere
-        self._normal = [[0.0] * 5 for _ in range(5)]  # east, north, up, ionosphere; misfit
-        self._averaged_s = self._scatter_m2 = 0.0
+        self._normals = empty(5)  # of east, north, up and the ionosphere
+        self._averaged_s, self._scatter_m2 = 0, 0.0
 
-    @property
-    def lost(self) -> bool:
+    def is_lost(self) -> bool:
         return self.dissent >= _FIXES_TO_AGREE
 
     def follow(self, step_m: "Sequence[float]") -> None:
         self.offset_m = [offset + step for offset, step in zip(self.offset_m, step_m)]
 
-    def rate_mm_s(self, arc: "Arc", ionosphere_share: float) -> float:
+    def rate_mm_s(self, track: "Track") -> float:
         """What the offset and the ionosphere take from a phase rate that the arc has modelled."""
-        (east, north, up), (rate_e, rate_n, rate_u) = self.offset_m, arc.sight_rate
+        east, north, up = self.offset_m
+        rate_e, rate_n, rate_u, slant_rate, broadcast_rate = track.arc.rates()
         m_s = rate_e * east + rate_n * north + rate_u * up
         if self._with_ionosphere:
-            _, slant_rate, _, broadcast_rate = arc.ionosphere
-            m_s += ionosphere_share * (broadcast_rate + slant_rate * self.ionosphere_m)
+            m_s += track.ionosphere_share() * (broadcast_rate + slant_rate * self.ionosphere_m)
         return 1000 * m_s
 
-    def add_fix(self, modelled: "Modelled", span_s: int, average: bool, wary: bool) -> None:
+    def add_fix(self, tracks: "list[Track]", span_s: int, average: bool, wary: bool) -> None:
         """Compare an epoch's pseudoranges with the position; if they agree, perhaps average.
 
         The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
         """
-        means_mm_s = [track.noise.take_mean() for track, _, _ in modelled]
         try:
-            normal = self._from_code(modelled)
-            if self._agrees(normal, wary) and (average or not self.fixes):
-                self._average(_added(normal, self._from_phase(modelled, means_mm_s)), span_s)
+            of_code = self._from_code(tracks)
+            if self._agrees(of_code, wary) and (average or not self.fixes):
+                self._average(mixed(of_code, self._from_phase(tracks)), span_s)
         except ValueError:
             pass  # too few satellites to say anything
+        for track in tracks:
+            track.noise.take_mean()  # what was not used now must not be used later
 
-    def _agrees(self, normal: "Matrix", wary: bool) -> bool:
-        distance_m2 = sum(metres * metres for metres in solve(_held(normal, (0, 0, 0, _PINNED))))
+    def _agrees(self, normals: "Normals", wary: bool) -> bool:
+        step_m = solution(normals[:3] + [normals[4][:3] + [0.0]])  # with the ionosphere as it is
+        distance_m2 = sum([metres * metres for metres in step_m])
         limit_m = _ELSEWHERE_AFTER_OUTAGE_M if wary or self.dissent else _ELSEWHERE_M
-        variance_m2 = 1 / max(eliminate(normal, 2)[0][0], 1e-6)  # of the height, the weakest
+        variance_m2 = 1 / eliminated(normals, 2)[0][0]  # of the height, the weakest
         if self.fixes and distance_m2 > max(limit_m**2, 9 * max(self._scatter_m2, variance_m2)):
             self.dissent += 1
             return False
@@ -86,67 +86,57 @@ class Position:
             self._scatter_m2 += (distance_m2 - self._scatter_m2) / min(self.fixes, 20)
         return True
 
-    def _average(self, normal: "Matrix", span_s: int) -> None:
-        pin = _PINNED if self.surveyed else 0
-        prior = _IONOSPHERE_SIGMA_M**-2 if self._with_ionosphere else _PINNED
-        normal = _held(normal, (pin, pin, pin, prior))
-        normal[3][4] = normal[4][3] = normal[3][4] - prior * self.ionosphere_m
+    def _average(self, normals: "Normals", span_s: int) -> None:
+        weight = _IONOSPHERE_WEIGHT if self._with_ionosphere else _PINNED
+        observe(normals, (0, 0, 0, 1, -self.ionosphere_m), weight)
+        for axis in range(3 * self.surveyed):
+            normals[axis][axis] += _PINNED
         self._averaged_s = min(self._averaged_s + span_s, _MEMORY_S)
         share = span_s / self._averaged_s
-        mean = _added(self._normal, normal, 1 - share, share)
-        step_m = solve(mean)
-        for index in range(5):  # the step leaves no misfit to carry forward
-            mean[index][4] = mean[4][index] = 0.0
-        self._normal = mean
+        mean = mixed(self._normals, normals, 1 - share, share)
+        step_m = solution(mean)
+        self._normals = mean[:4] + [[0.0] * 5]  # the step leaves no misfit to carry forward
         self.fixes += 1
         self.ionosphere_m += step_m[3]
         if not self.surveyed:
             self.follow(step_m)
 
-    def _from_code(self, modelled: "Modelled") -> "Matrix":
+    def _from_code(self, tracks: "list[Track]") -> "Normals":
         """With a clock for each system, since a receiver delays each in its own way."""
-        normal = [[0.0] * 5] * 5
-        east, north, up = self.offset_m
-        for system in sorted({track.satellite >> 8 for track, _, _ in modelled}):
-            members = [entry for entry in modelled if entry[0].satellite >> 8 == system]
-            clock_um, rows, variances = members[0][0].code_um, [], []
-            for track, arc, (e, n, u) in members:
-                slant, _, broadcast_m, _ = arc.ionosphere
-                metres = (track.code_um - clock_um) / 1e6 + e * east + n * north + u * up
-                if self._with_ionosphere:
-                    metres -= broadcast_m + slant * self.ionosphere_m
-                rows.append((-e, -n, -u, slant, metres))
-                floor = 10 if system == GLONASS else 1  # each channel has its own delay
-                multipath = 0.3 / max(u * u, 0.01)
-                variances.append(floor + multipath + 0.6 * tracking_variance(track.cno))
-            # Reflections are common and large: a range far from its fellows counts for little.
-            middle = sorted([row[4] for row in rows])[len(rows) // 2]
-            distrust = 1 / 9 if self.fixes else 0
-            weights = [1 / (v + distrust * (r[4] - middle) ** 2) for r, v in zip(rows, variances)]
-            normal = _added(normal, normal_matrix(rows, weights))
-        return normal
+        normals = empty(5)
+        for system in sorted({track.satellite >> 8 for track in tracks}):
+            members = [track for track in tracks if track.satellite >> 8 == system]
+            misfits_m = [self._code_misfit_m(track, members[0].code_um()) for track in members]
+            middle_m, own = sorted(misfits_m)[len(members) // 2], empty(6)
+            for track, metres in zip(members, misfits_m):
+                (e, n, u), metres = track.row[:3], metres - middle_m
+                variance = 36 if system == GLONASS else 1  # each channel has its own delay
+                variance += 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
+                if self.fixes:  # reflections are large: a range far from its fellows counts little
+                    variance += metres * metres / 9
+                observe(own, (1, -e, -n, -u, track.arc.ionosphere()[0], metres), 1 / variance)
+            normals = mixed(normals, eliminated(own, 1))
+        return normals
 
-    def _from_phase(self, modelled: "Modelled", means_mm_s: "list[float | None]") -> "Matrix":
-        rows, weights = [], []
-        for (track, arc, sight), mean_mm_s in zip(modelled, means_mm_s):
+    def _code_misfit_m(self, track: "Track", clock_um: int) -> float:
+        metres = (track.code_um() - clock_um) / 1e6
+        if self._with_ionosphere:
+            slant, broadcast_m = track.arc.ionosphere()
+            metres -= broadcast_m + slant * self.ionosphere_m
+        return metres + sum([a * b for a, b in zip(track.row, self.offset_m)])
+
+    def _from_phase(self, tracks: "list[Track]") -> "Normals":
+        """With clock and velocity free."""
+        normals, count = empty(9), 0
+        for track in tracks:
+            mean_mm_s = track.noise.take_mean()
             if mean_mm_s is not None:
-                (e, n, u), (slant, slant_rate, _, _) = arc.sight_rate, arc.ionosphere
-                slant_rate *= track.ionosphere_share
-                rows.append(sight + (-1e3 * e, -1e3 * n, -1e3 * u, -1e3 * slant_rate, mean_mm_s))
+                (e, n, u, slant_rate, _), (slant, _) = track.arc.rates(), track.arc.ionosphere()
+                rates = [-1000 * rate for rate in (e, n, u, slant_rate * track.ionosphere_share())]
                 # What no averaging removes: clock drift, and structure in the atmosphere.
-                floor = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * slant * slant
-                variance = floor + 0.012 * tracking_variance(track.cno)
-                weights.append(self.fixes / (self.fixes + 8) / variance)
-        return eliminate(normal_matrix(rows, weights), 3) if len(rows) > 5 else [[0.0] * 5] * 5
-
-
-def _added(a: "Matrix", b: "Matrix", times_a: float = 1, times_b: float = 1) -> "Matrix":
-    return [[times_a * x + times_b * y for x, y in zip(*rows)] for rows in zip(a, b)]
-
-
-def _held(normal: "Matrix", weights: "Sequence[float]") -> "Matrix":
-    """With each unknown also observed as unchanged."""
-    normal = [list(row) for row in normal]
-    for index, weight in enumerate(weights):
-        normal[index][index] += weight
-    return normal
+                variance = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * slant * slant
+                variance += 0.012 * tracking_variance(track.cno)
+                weight = self.fixes / (self.fixes + 12) / variance  # the first means are noisy
+                observe(normals, [1.0] + list(track.row[:3]) + rates + [mean_mm_s], weight)
+                count += 1
+        return eliminated(normals, 4) if count > 5 else empty(5)

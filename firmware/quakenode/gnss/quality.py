@@ -5,11 +5,12 @@ Real motion fits the model, so it never shows in the residuals and is never remo
 
 import math
 
-from quakenode.gnss.least_squares import Fit
+from quakenode.gnss.least_squares import REDUNDANCY, RESIDUAL, WEIGHT, Fit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
+    from typing import Any
 
     from quakenode.gnss.least_squares import Rows
 
@@ -43,73 +44,83 @@ def leave_one_out(worst: float, total: float, freedom: int) -> bool:
 METHODS = {"detect-identify-adapt": detect_identify_adapt, "leave-one-out": leave_one_out}
 
 
+def w_test(row: "Sequence[float]") -> float:
+    """The square of Baarda's w: the squared residual over its own expected variance."""
+    residual, redundancy = row[RESIDUAL], row[REDUNDANCY]
+    return row[WEIGHT] * residual * residual / redundancy if redundancy > _LEAST_REDUNDANCY else 0.0
+
+
 class Screened:
     """Drops the worst row for as long as `rejects` says so and enough remain to tell which.
 
-    `fit` is that of the rows left, `kept` has their places and `tests` the square of Baarda's w for
-    each. `rejected` has the place and test of the others. Given `systems`, the rows of each have a
-    clock of their own. Raises ValueError where the rows fix no solution.
+    `clocks` names the clock of each row. `fit` is that of the rows left, and `rejected` maps the
+    place of each other to its test. Raises ValueError where the rows fix no solution.
     """
 
-    def __init__(
-        self,
-        rows: "Rows",
-        weights: "Sequence[float]",
-        rejects: "Rejects",
-        systems: "Sequence[int] | None" = None,
-    ) -> None:
-        self.kept = list(range(len(rows)))
-        self.rejected: list[tuple[int, float]] = []
-        self._row_count = len(rows)
+    def __init__(self, rows: "Rows", clocks: bytes, rejects: "Rejects") -> None:
+        self.rejected: dict[int, float] = {}
+        self._rows, self._clocks = rows, clocks
         while True:
-            self._weights = [weights[index] for index in self.kept]
-            self._solve([rows[index] for index in self.kept], systems)
-            worst = max(self.tests)
-            spent = self.freedom < 2 or len(self.rejected) == _MOST_REJECTED
-            if spent or not rejects(worst, self.total, self.freedom):
+            worst, place = self.refit()
+            spent = self.fit.freedom < 2 or len(self.rejected) == _MOST_REJECTED
+            if spent or not rejects(worst, self._total, self.fit.freedom):
                 break
-            self.rejected.append((self.kept.pop(self.tests.index(worst)), worst))
-        self.variance_factor = self.total / self.freedom if self.freedom else 1.0
+            self.rejected[place] = worst
+        self.variance_factor = self._total / self.fit.freedom if self.fit.freedom else 1.0
+
+    def refit(self) -> "tuple[float, int]":
+        """Fill in the rows. Returns the largest test, and the place of its row."""
+        groups: dict[int, list[Any]] = {}
+        for place in range(len(self._rows)):
+            if place not in self.rejected:
+                groups.setdefault(self._clocks[place], []).append(self._rows[place])
+        self.fit = Fit(list(groups.values()))
+        worst, worst_place, self._total = 0.0, 0, 0.0
+        for place, row in enumerate(self._rows):
+            if place not in self.rejected:
+                test = w_test(row)
+                self._total += test * row[REDUNDANCY]
+                if test > worst:
+                    worst, worst_place = test, place
+        return worst, worst_place
 
     def robust_factor(self) -> float:
         """The variance factor with each row or clock given up counted as barely rejected."""
-        spare = self._row_count - 4
-        return (self.total + _LOCAL_CRITICAL * (spare - self.freedom)) / spare if spare else 1.0
+        spare = len(self._rows) - 4
+        return (self._total + _LOCAL_CRITICAL * (spare - self.fit.freedom)) / spare if spare else 1
 
     def trustworthy(self, fault: float) -> bool:
         """Whether the rows agree, and no fault of this size could move the solution unseen."""
-        if self.variance_factor > _DOUBTFUL_FACTOR or len(self.rejected) >= max(self.freedom, 1):
+        if self.variance_factor > _DOUBTFUL_FACTOR or len(self.rejected) >= max(
+            self.fit.freedom, 1
+        ):
             return False  # with enough rows thrown out, any rest agrees
         size = fault * fault / max(self.variance_factor, 1)
-        return not any(
-            size * weight * share < _NONCENTRALITY and size * weight * (1 - share) > _LOCAL_CRITICAL
-            for weight, share in zip(self._weights, self.fit.redundancies)
-        )
-
-    def _solve(self, rows: "Rows", systems: "Sequence[int] | None") -> None:
-        clocks = [systems[index] for index in self.kept] if systems else None
-        self.fit = Fit(rows, self._weights, clocks)
-        self.freedom = len(rows) - 3 - (len(set(clocks)) if clocks else 1)
-        squares = [weight * r * r for r, weight in zip(self.fit.residuals, self._weights)]
-        self.total = sum(squares)
-        self.tests = [
-            square / share if share > _LEAST_REDUNDANCY else 0.0
-            for square, share in zip(squares, self.fit.redundancies)
-        ]
+        for place, row in enumerate(self._rows):
+            effect = size * row[WEIGHT]
+            seen = effect * row[REDUNDANCY]
+            if (
+                seen < _NONCENTRALITY
+                and effect - seen > _LOCAL_CRITICAL
+                and place not in self.rejected
+            ):
+                return False
+        return True
 
 
-def screen(
-    rows: "Rows", weights: "Sequence[float]", rejects: "Rejects", systems: "Sequence[int]"
-) -> "Screened | None":
+def screen(rows: "Rows", systems: bytes, rejects: "Rejects") -> "Screened | None":
     """With one clock, unless a whole system has stepped, as happens on a disturbed receiver."""
-    best = None
     try:
-        best = Screened(rows, weights, rejects)
-        gross = sum(1 for _, test in best.rejected if test > _LOCAL_CRITICAL)
-        if (gross > 1 or best.variance_factor > _DOUBTFUL_FACTOR) and len(set(systems)) > 1:
-            apart = Screened(rows, weights, rejects, systems)
-            if apart.robust_factor() < best.robust_factor():
-                best = apart
+        together = Screened(rows, bytes(len(rows)), rejects)
     except ValueError:
-        pass
-    return best
+        return None
+    gross = [test for test in together.rejected.values() if test > _LOCAL_CRITICAL]
+    if (len(gross) > 1 or together.variance_factor > _DOUBTFUL_FACTOR) and len(set(systems)) > 1:
+        try:
+            apart = Screened(rows, systems, rejects)
+            if apart.robust_factor() < together.robust_factor():
+                return apart
+        except ValueError:
+            pass
+        together.refit()
+    return together

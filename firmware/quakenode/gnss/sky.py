@@ -1,143 +1,136 @@
-"""The satellites in view, and which of them are worth a model."""
+"""The satellites in view, and which of them are worth a track."""
 
 import math
 
-from quakenode.gnss.arc import Arc
 from quakenode.gnss.atmosphere import zenith_troposphere_m
-from quakenode.gnss.carrier import FIRST_BAND_KHZ, GLONASS, SECOND_BAND_KHZ
+from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, plausible, transmission
+from quakenode.gnss.noise import guessed_variance
 from quakenode.gnss.track import Track
 from quakenode.settings.gnss import SYSTEM_IDS
-from quakenode.ubx.rawx import FRACTION_BITS, Signal
+from quakenode.ubx.rawx import Signal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from quakenode.gnss.arc import View
     from quakenode.gnss.navigation import Navigation
     from quakenode.gnss.site import Site
     from quakenode.settings.gnss import GnssSettings
     from quakenode.ubx.rawx import Epoch
 
-    Modelled = list[tuple[Track, Arc, tuple[float, float, float]]]  # with the sight line
-
-# A pseudorange holds the receiver's clock error, which can reach tens of ms.
-_SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
 _FORGET_US = 31_000_000
-_IDLE_US = 60_000_000
+_UNDER_MASK_S, _OUTRANKED_S = 60, 15  # before such a satellite is looked at again
 _NEW_ARCS_PER_S = 5  # bounds the work of any one epoch
-_MOST_TRACKS = 72
 
 
 class Sky:
+    """Where a satellite has two signals in the first band, the one listed first is used."""
+
     def __init__(self, settings: "GnssSettings", navigation: "Navigation") -> None:
         self.tracks: dict[int, Track] = {}
+        self._spare = [Track(settings.bands) for _ in range(settings.max_satellites)]
         self._settings = settings
         self._navigation = navigation
         systems = [SYSTEM_IDS[name] for name in settings.systems]
         self._first_band = {key for key in FIRST_BAND_KHZ if key >> 8 in systems}
-        self._arcs_allowed = 0.0
-        self._review_us = 0
+        self._signal, self._second_signal = Signal(), Signal()
+        self._idle_s: dict[int, int] = {}  # by satellite: the seconds left to wait
+        self._review_s = 0
 
-    def measure(self, epoch: "Epoch", previous_us: int) -> "list[Track]":
-        """The tracks that this epoch measures. Only those also in the previous one have a step."""
-        now_us, bands = epoch.time_us, self._settings.bands
-        elapsed_ms = (now_us - previous_us) // 1000
-        seconds = epoch.find(SECOND_BAND_KHZ) if bands != "l1" else {}
-        measured, signal = [], Signal()
-        for satellite, index in sorted(epoch.find(self._first_band).items()):
-            signal.read(epoch.payload, index)
-            track = self.tracks.get(satellite)
-            if signal.code is None or not _SHORTEST_CODE < signal.code < _LONGEST_CODE:
-                continue
-            if satellite & 0xFF > 63 or (satellite >> 8 == GLONASS and signal.channel > 6):
-                continue
-            if track is None:
-                if len(self.tracks) >= _MOST_TRACKS:
-                    continue
-                track = self.tracks[satellite] = Track(satellite)
-            track.measure(signal, signal.code, epoch.time_ns, elapsed_ms)
-            if bands != "l1":
-                second = (
-                    signal.read(epoch.payload, seconds[satellite]) if satellite in seconds else None
-                )
-                track.combine(second, elapsed_ms, bands == "ionosphere-free")
-            if track.seen_us != previous_us:
-                track.step_um = None
-            track.seen_us, track.used = now_us, False
-            measured.append(track)
-        if len(measured) < len(self.tracks):
-            for track in list(self.tracks.values()):
-                if abs(now_us - track.seen_us) > _FORGET_US:
-                    del self.tracks[track.satellite]
-        return measured
+    def clear(self) -> None:
+        for satellite in list(self.tracks):
+            self._release(satellite, 0)
+        self._idle_s.clear()
+        self._review_s = 0
 
-    def model(
-        self, measured: "list[Track]", site: "Site", now_us: int, elapsed_s: float
-    ) -> "Modelled":
-        """Reduce the measured tracks that have an arc or can be given one; and return those."""
-        settings = self._settings
+    def candidates(self, epoch: "Epoch", most: int) -> "list[tuple[float, int, Any, int, int]]":
+        """The best of those with an orbit but no track.
+
+        For each: its likely variance, the satellite, its ephemeris, and its `transmission`.
+        """
+        best: list[Any] = []
+        now_s, signal = epoch.time_us // 1_000_000, self._signal
+        for satellite, index in epoch.find(self._first_band):
+            if satellite in self.tracks or satellite in self._idle_s:
+                continue
+            ephemeris = self._navigation.ephemeris(satellite, now_s)
+            if not ephemeris or satellite in [candidate[1] for candidate in best]:
+                continue
+            if plausible(signal.read(epoch.payload, index)):
+                variance = guessed_variance(satellite >> 8, signal.cno, signal.phase_sigma, 1)
+                variance *= 10 if signal.phase is None else 1
+                best.append((variance, satellite, ephemeris) + transmission(signal, epoch.time_ns))
+                best = sorted(best)[:most]
+        return best
+
+    def observe(self, epoch: "Epoch", previous_us: int, site: "Site") -> "list[Track]":
+        """The tracks above the mask. Only those also in the epoch at `previous_us` have a step."""
+        settings, now_us = self._settings, epoch.time_us
         zenith_m = zenith_troposphere_m(site.geodetic[2] / 1000) if settings.troposphere else 0
         view = (site, zenith_m * 1e6, self._navigation.klobuchar)
-        self._arcs_allowed = min(self._arcs_allowed + elapsed_s * _NEW_ARCS_PER_S, _NEW_ARCS_PER_S)
-        if abs(now_us - self._review_us) >= 900_000:
-            self._review(measured, view, now_us)
+        if now_us // 1_000_000 != self._review_s:
+            self._review(epoch, view)
+        seconds = dict(epoch.find(SECOND_BAND_KHZ)) if settings.bands != "l1" else {}
         mask = math.sin(math.radians(settings.elevation_mask_deg))
-        modelled = []
-        for track in measured:
-            arc = track.arc
-            if arc and arc.reach(view, track.sent_ns):
-                sight = arc.sight(track.sent_ns)
-                if sight[2] >= mask:
-                    track.reduce(arc)
-                    modelled.append((track, arc, sight))
-                    continue
-                track.idle_until_us = now_us + _IDLE_US
-            track.follow(None)
-        return modelled
+        observed, signal, elapsed_ms = [], self._signal, (now_us - previous_us) // 1000
+        for satellite, index in epoch.find(self._first_band):
+            track, second = self.tracks.get(satellite), None
+            if (
+                not track
+                or track.seen_us == now_us
+                or not plausible(signal.read(epoch.payload, index))
+            ):
+                continue
+            if satellite in seconds:
+                second = self._second_signal.read(epoch.payload, seconds[satellite])
+            followed_ms = elapsed_ms if track.seen_us == previous_us else 0
+            track.seen_us, track.used = now_us, False
+            if not track.observe(signal, second, view, epoch.time_ns, followed_ms):
+                self._release(satellite, 0)
+            elif track.row[2] < mask:
+                self._release(satellite, _UNDER_MASK_S)
+            else:
+                observed.append(track)
+        return observed
 
-    def drop_arcs(self) -> None:
-        for track in self.tracks.values():
-            track.follow(None)
-            track.idle_until_us = 0
-        self._arcs_allowed, self._review_us = _NEW_ARCS_PER_S, 0
+    def _review(self, epoch: "Epoch", view: "View") -> None:
+        """Once a second: free the tracks that are spent, renew ephemerides, and take on others."""
+        now_us, now_s = epoch.time_us, epoch.time_us // 1_000_000
+        passed_s, self._review_s = abs(now_s - self._review_s), now_s
+        for satellite in list(self._idle_s):
+            self._idle_s[satellite] -= passed_s
+            if self._idle_s[satellite] <= 0:
+                del self._idle_s[satellite]
+        allowed = _NEW_ARCS_PER_S
+        for satellite in [key for key in self.tracks if (now_s + key) % 7 < passed_s]:  # in turn
+            track, ephemeris = self.tracks[satellite], self._navigation.ephemeris(satellite, now_s)
+            if ephemeris is None or abs(now_us - track.seen_us) > _FORGET_US:
+                self._release(satellite, 0)
+            elif ephemeris is not track.arc.ephemeris and allowed:
+                allowed -= 1
+                track.model_by(ephemeris, view, epoch.time_ns)
+        for variance, satellite, ephemeris, _, _ in self.candidates(epoch, allowed):
+            if self._spare or self._make_room(variance, now_us):
+                track = self.tracks[satellite] = self._spare.pop()
+                track.assign(satellite, now_us - 1)
+                track.model_by(ephemeris, view, epoch.time_ns)
+            else:
+                self._idle_s[satellite] = _OUTRANKED_S
 
-    def _review(self, measured: "list[Track]", view: "View", now_us: int) -> None:
-        """Give arcs to the best satellites that lack one, then to those with a newer ephemeris."""
-        self._review_us, now_s = now_us, now_us // 1_000_000
-        wanting = []
-        for track in measured:
-            # An ephemeris lasts for hours: those in use take turns to be looked up.
-            resting = (now_s + track.satellite) % 7 if track.arc else 0
-            if not (resting or 0 < track.idle_until_us - now_us <= _IDLE_US):
-                ephemeris = self._navigation.ephemeris(track.satellite, now_s)
-                if ephemeris is None:
-                    track.follow(None)
-                elif track.arc is None or track.arc.ephemeris is not ephemeris:
-                    wanting.append(
-                        (track.arc is not None, _cost(track), track.satellite, ephemeris)
-                    )
-        for renewal, _, satellite, ephemeris in sorted(wanting):
-            track = self.tracks[satellite]
-            if self._arcs_allowed < 1:
-                self._review_us = 0  # go on in the next epoch
-                break
-            if renewal or self._make_room(track, now_us):
-                self._arcs_allowed -= 1
-                # Arcs start at different points of their first interval, so they advance in turn.
-                track.follow(Arc(ephemeris, view, track.sent_ns - (satellite * 13 % 31 + 1 << 30)))
+    def _make_room(self, variance: float, now_us: int) -> bool:
+        """A newcomer must be twice as good as the worst satellite to replace it."""
+        worst, worst_variance = 0, 2 * variance
+        for satellite, track in self.tracks.items():
+            own = track.noise.variance(track.cno, track.phase_sigma, 1) if track.cno else 0
+            own *= 1 if now_us - track.seen_us < 2_500_000 else 1000
+            if own > worst_variance:
+                worst, worst_variance = satellite, own
+        if worst:
+            self._release(worst, _OUTRANKED_S)
+        return worst > 0
 
-    def _make_room(self, newcomer: Track, now_us: int) -> bool:
-        """With every place taken, a newcomer must be twice as good as the worst to replace it."""
-        holders = [track for track in self.tracks.values() if track.arc]
-        if len(holders) < self._settings.max_satellites:
-            return True
-        worst = max(holders, key=lambda track: (now_us - track.seen_us, _cost(track)))
-        replace = worst.seen_us != now_us or _cost(worst) > 2 * _cost(newcomer)
-        loser = worst if replace else newcomer
-        loser.follow(None)
-        loser.idle_until_us = now_us + _IDLE_US // 4
-        return replace
-
-
-def _cost(track: Track) -> float:
-    variance = track.noise.variance(track.cno, track.phase_sigma, 1.0)
-    return variance * 10 if track.step_um is None else variance
+    def _release(self, satellite: int, idle_s: int) -> None:
+        self._spare.append(self.tracks.pop(satellite))
+        if idle_s:
+            self._idle_s[satellite] = idle_s

@@ -1,71 +1,100 @@
-"""One satellite in view: its measurements, reduced by its model to what the antenna did."""
+"""A place for one satellite: its measurements, reduced by its model to what the antenna did.
 
-from quakenode.gnss.carrier import FIRST_BAND_KHZ, LIGHT_M_S, SECOND_BAND_KHZ, Carrier
+Tracks are made at start-up, used again and again, and keep their numbers in arrays. Objects that
+are made later and live on end up scattered over a board's heap, until nothing large fits.
+"""
+
+from array import array
+
+from quakenode.gnss.arc import Arc
+from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, Carrier, transmission
 from quakenode.gnss.noise import Noise
-from quakenode.ubx.rawx import FRACTION_BITS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from quakenode.gnss.arc import Arc
+    from typing import Any
+
+    from quakenode.gnss.arc import View
     from quakenode.ubx.rawx import Signal
+
+_SENT_NS, _MODEL_UM, _CODE_UM, _STEP_UM = 0, 1, 2, 3
+_IONOSPHERE_SHARE = 7  # in the row, after the places that the least squares uses
 
 
 class Track:
-    """After `measure` and `reduce`, for the current epoch:
+    """`row` is the satellite's row in the least squares. It starts with the sight line."""
 
-    `code_um` is the pseudorange less the model, and `step_um` the same for the phase's growth
-    since the last epoch, or None. Both still hold the receiver's clock.
-    """
-
-    def __init__(self, satellite: int) -> None:
-        self.satellite = satellite
-        self.arc: Arc | None = None
-        self.noise = Noise(satellite >> 8)
-        self.seen_us = 0
-        self.idle_until_us = 0  # while under the mask or outranked, it gets no arc
-        self.used = False
-        self.cno = self.phase_sigma = 0
-        self.sent_ns = self.code_um = 0
-        self.step_um: int | None = None
-        self.ionosphere_share = 1.0  # of the L1 ionosphere, what is in the step
+    def __init__(self, bands: str) -> None:
+        self.satellite = 0
+        self.arc = Arc()
+        self.noise = Noise()
+        self.row = array("f", bytes(4 * 8))
+        self.seen_us = self.cno = self.phase_sigma = 0
+        self.used = self.stepped = False
+        self._bands = bands
         self._first = Carrier()
-        self._second: Carrier | None = None
-        self._sent_step_ns = 0
-        self._model_um: int | None = None
+        self._second = None if bands == "l1" else Carrier()
+        self._exact = array("q", bytes(8 * 4))
 
-    def measure(self, signal: "Signal", code: int, tag_ns: int, elapsed_ms: int) -> None:
-        """Take the first band's signal."""
+    def assign(self, satellite: int, seen_us: int) -> None:
+        self.satellite, self.seen_us, self.cno = satellite, seen_us, 0  # no C/N0: not yet observed
+        self.noise.restart(satellite >> 8)
+        for carrier in (self._first, self._second):
+            if carrier:
+                carrier.forget()
+
+    def model_by(self, ephemeris: "Any", view: "View", now_ns: int) -> None:
+        """Begin a new arc. It models the next step at both ends."""
+        # Arcs start at different points of their first interval, so they advance in turn.
+        self.arc.begin(ephemeris, view, now_ns - (self.satellite * 13 % 30 + 1 << 30))
+        if self.cno:
+            self._exact[_MODEL_UM] = self.arc.range_um(self._exact[_SENT_NS])
+
+    def observe(
+        self, signal: "Signal", second: "Signal | None", view: "View", tag_ns: int, elapsed_ms: int
+    ) -> bool:
+        """`elapsed_ms` is 0 unless the last epoch had this satellite. False where the arc ends."""
+        sent_ns, code_um = transmission(signal, tag_ns)
+        if not self.arc.reach(view, sent_ns):
+            return False
+        exact, row, model_um = self._exact, self.row, self.arc.range_um(sent_ns)
         band_khz = FIRST_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
-        self.step_um = self._first.step_um(signal, band_khz, elapsed_ms)
-        self.ionosphere_share = self._first.ionosphere_ratio
-        self.cno, self.phase_sigma = signal.cno, signal.phase_sigma
-        self.code_um = code * 15_625 >> FRACTION_BITS - 6
-        sent_ns = tag_ns - self.code_um * 1000 // LIGHT_M_S
-        self.sent_ns, self._sent_step_ns = sent_ns, sent_ns - self.sent_ns
+        step_um = self._first.step_um(signal, band_khz, elapsed_ms)
+        row[_IONOSPHERE_SHARE] = self._first.ionosphere_ratio()
+        if self._second:
+            step_um = self._combine(step_um, self._second, second, elapsed_ms)
+        self.stepped = step_um is not None
+        if step_um is not None:
+            exact[_STEP_UM] = step_um - (model_um - exact[_MODEL_UM])
+        exact[_SENT_NS], exact[_MODEL_UM], exact[_CODE_UM] = sent_ns, model_um, code_um - model_um
+        row[0], row[1], row[2] = self.arc.sight(sent_ns)
+        self.cno, self.phase_sigma = signal.cno or 1, signal.phase_sigma
+        return True
 
-    def combine(self, signal: "Signal | None", elapsed_ms: int, ionosphere_free: bool) -> None:
+    def code_um(self) -> int:
+        """The pseudorange less the model. It still holds the receiver's clock."""
+        return self._exact[_CODE_UM]
+
+    def step_um(self) -> int:
+        """The same for the phase's growth since the last epoch, if the track has `stepped`."""
+        return self._exact[_STEP_UM]
+
+    def ionosphere_share(self) -> float:
+        """How much of the L1 ionosphere is in the step."""
+        return self.row[_IONOSPHERE_SHARE]
+
+    def _combine(
+        self, first_um: "int | None", carrier: Carrier, signal: "Signal | None", elapsed_ms: int
+    ) -> "int | None":
         """Mix in a second band. A satellite that lacks one carries on with the first alone."""
         if signal is None:
-            self._second = None
-            return
-        second = self._second = self._second or Carrier()
+            carrier.forget()
+            return first_um
         band_khz = SECOND_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
-        step_um = second.step_um(signal, band_khz, elapsed_ms)
-        if step_um is None or self.step_um is None:
-            return
-        spread = second.ionosphere_ratio - self.ionosphere_share
-        share = -self.ionosphere_share / spread if ionosphere_free else 0.5
-        self.step_um += int(share * (step_um - self.step_um))
-        self.ionosphere_share += share * spread
-
-    def follow(self, arc: "Arc | None") -> None:
-        """Change the model. The next step is then modelled by the new one at both ends."""
-        self.arc, self._model_um = arc, None
-
-    def reduce(self, arc: "Arc") -> None:
-        before_um, self._model_um = self._model_um, arc.range_um(self.sent_ns)
-        self.code_um -= self._model_um
-        if self.step_um is not None:
-            if before_um is None:
-                before_um = arc.range_um(self.sent_ns - self._sent_step_ns)
-            self.step_um -= self._model_um - before_um
+        second_um = carrier.step_um(signal, band_khz, elapsed_ms)
+        if first_um is None or second_um is None:
+            return first_um
+        spread = carrier.ionosphere_ratio() - self.ionosphere_share()
+        mix = 0.5 if self._bands == "averaged" else -self.ionosphere_share() / spread
+        self.row[_IONOSPHERE_SHARE] += mix * spread
+        return first_um + int(mix * (second_um - first_um))

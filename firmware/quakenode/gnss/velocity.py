@@ -1,16 +1,14 @@
 """Velocity and clock drift from the growth of the carrier phases between two epochs."""
 
 from quakenode.gnss import quality
+from quakenode.gnss.least_squares import RESIDUAL, VALUE, WEIGHT
 from quakenode.gnss.solution import Velocity
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from quakenode.gnss.position import Position
-    from quakenode.gnss.sky import Modelled
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
-
-    Rows = list[tuple[float, float, float, float]]
 
 _HALF_CYCLE_MM = 95.0
 _WORST_SIGMA_MM = 60.0  # of one step; a sky that gives worse gives nothing of use
@@ -31,80 +29,78 @@ class Solver:
 
     def solve(
         self,
-        modelled: "Modelled",
+        seen: "list[Track]",
         position: "Position",
+        clock_um: int,
         time_us: int,
         interval_s: float,
         at_rest: bool,
     ) -> "Velocity | None":
-        if abs(interval_s - self._interval_s) > 0.25 * interval_s:
-            for track, _, _ in modelled:
-                track.noise.interrupt()
-        self._interval_s = interval_s
-        tracks, rows = self._rates(modelled, position, interval_s)
-        rate_hz = max(1 / interval_s, 1.0)  # over longer spans drift takes the place of noise
-        stress = max(self._stress / 1.5, 1.0)
-        weights = [1 / (stress * t.noise.variance(t.cno, t.phase_sigma, rate_hz)) for t in tracks]
-        systems = [track.satellite >> 8 for track in tracks]
-        screened = quality.screen(rows, weights, self._rejects, systems)
+        """`clock_um` is the bulk of the receiver clock's step, which must go in integers."""
+        rate_hz = max(1 / interval_s, 1)  # over longer spans drift takes the place of noise
+        stress = max(self._stress / 1.5, 1)
+        tracks = self._fill_rows(seen, position, clock_um, interval_s, stress)
+        self._counts["phase_breaks"] += len(seen) - len(tracks)
+        systems = bytes([track.satellite >> 8 for track in tracks])
+        screened = quality.screen([track.row for track in tracks], systems, self._rejects)
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
             return None
         self._counts["outliers"] += len(screened.rejected)
-        factor = screened.variance_factor
-        if screened.freedom:
+        fit, factor = screened.fit, screened.variance_factor
+        if fit.freedom:
             share = min(interval_s / _STRESS_MEMORY_S, 0.2)
-            self._stress += share * (stress * min(screened.robust_factor(), 6.0) - self._stress)
+            self._stress += share * (stress * min(screened.robust_factor(), 6) - self._stress)
         if factor > _HOPELESS_FACTOR:
             self._counts["epochs_inconsistent"] += 1
             return None
-        widening = max(factor / 2, 1.0)
-        covariance = tuple([widening * value for value in screened.fit.covariance])
+        covariance = tuple([max(factor / 2, 1) * value for value in fit.covariance])
         if covariance[0] + covariance[3] + covariance[5] > (_WORST_SIGMA_MM * rate_hz) ** 2:
             self._counts["epochs_few_satellites"] += 1
             return None
-        self._update_noise(tracks, weights, screened, stress, rate_hz if at_rest else 0)
+        self._update_noise(tracks, screened.rejected, stress, rate_hz if at_rest else 0)
         reliable = screened.trustworthy(_HALF_CYCLE_MM / interval_s)
-        return Velocity(
-            time_us, interval_s, screened.fit.x, covariance, len(screened.kept), reliable
-        )
+        used = len(tracks) - len(screened.rejected)
+        return Velocity(time_us, interval_s, fit.x, covariance, used, reliable)
 
-    def _rates(
-        self, modelled: "Modelled", position: "Position", interval_s: float
-    ) -> "tuple[list[Track], Rows]":
-        """The tracks with a step, and their rows in mm/s. The clock's bulk goes in integers."""
-        steps_um = sorted([track.step_um for track, _, _ in modelled if track.step_um is not None])
-        self._counts["phase_breaks"] += len(modelled) - len(steps_um)
-        clock_um = steps_um[len(steps_um) // 2] if steps_um else 0
+    def _fill_rows(
+        self,
+        seen: "list[Track]",
+        position: "Position",
+        clock_um: int,
+        interval_s: float,
+        stress: float,
+    ) -> "list[Track]":
+        """Give each track that has a step its value in mm/s and its weight; and return those."""
+        regular = abs(interval_s - self._interval_s) < 0.25 * interval_s
+        self._interval_s, rate_hz = interval_s, max(1 / interval_s, 1)
         largest_um, to_mm_s = int(_LARGEST_RATE_UM_S * interval_s), 0.001 / interval_s
-        kept, rows = [], []
-        for track, arc, sight in modelled:
-            step_um = track.step_um
-            if step_um is None or abs(step_um - clock_um) > largest_um:
-                track.noise.interrupt()
-                continue
-            mm_s = (step_um - clock_um) * to_mm_s + position.rate_mm_s(arc, track.ionosphere_share)
-            kept.append(track)
-            rows.append(sight + (mm_s - track.noise.predicted(),))
-        return kept, rows
+        tracks = []
+        for track in seen:
+            noise, step_um = track.noise, track.step_um() - clock_um
+            usable = track.stepped and -largest_um < step_um < largest_um
+            if not (usable and regular):
+                noise.interrupt()
+            if usable:
+                track.row[VALUE] = step_um * to_mm_s + position.rate_mm_s(track) - noise.predicted()
+                track.row[WEIGHT] = (
+                    1 / stress / noise.variance(track.cno, track.phase_sigma, rate_hz)
+                )
+                tracks.append(track)
+        return tracks
 
     def _update_noise(
-        self,
-        tracks: "list[Track]",
-        weights: "list[float]",
-        screened: quality.Screened,
-        stress: float,
-        learn_hz: float,
+        self, tracks: "list[Track]", rejected: "dict[int, float]", stress: float, learn_hz: float
     ) -> None:
         """Tell each satellite its residual. With `learn_hz` 0 its record stays as it is."""
-        results = zip(screened.kept, screened.fit.residuals, screened.tests)
-        for index, residual, test in results:
-            track = tracks[index]
-            noise, track.used = track.noise, True
-            if learn_hz and test:
-                noise.learn(residual, 1 / weights[index], test * stress, learn_hz)
-            noise.add(residual, self._predicts)
-        for index, test in screened.rejected:
-            tracks[index].noise.interrupt()
-            if learn_hz:
-                tracks[index].noise.learn(0.0, 1.0, test * stress, learn_hz)
+        for place, track in enumerate(tracks):
+            noise, row, track.used = track.noise, track.row, place not in rejected
+            if track.used:
+                test, residual = quality.w_test(row), row[RESIDUAL]
+                if learn_hz and test:
+                    noise.learn(residual, 1 / row[WEIGHT], test * stress, learn_hz)
+                noise.add(residual, self._predicts)
+            else:
+                noise.interrupt()
+                if learn_hz:
+                    noise.learn(0, 1, rejected[place] * stress, learn_hz)

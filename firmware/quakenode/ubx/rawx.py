@@ -7,7 +7,7 @@ from struct import unpack_from
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container
+    from collections.abc import Container, Iterator
 
 HEADER_BYTES = 16
 SIGNAL_BYTES = 32
@@ -79,14 +79,10 @@ class Epoch:
     def signals(self) -> "list[Signal]":
         return [Signal().read(self.payload, index) for index in range(self.count)]
 
-    def find(self, wanted: "Container[int]") -> "dict[int, int]":
-        """For each satellite, the index of its wanted signal (gnssId << 8 | sigId) of lowest id."""
-        payload, found = self.payload, {}
-        lowest: dict[int, int] = {}
+    def find(self, wanted: "Container[int]") -> "Iterator[tuple[int, int]]":
+        """The satellite and index of each signal whose gnssId << 8 | sigId is wanted."""
+        payload = self.payload
         for index in range(self.count):
             at = HEADER_BYTES + SIGNAL_BYTES * index + 20
-            system, signal_id = payload[at] << 8, payload[at + 2]
-            satellite = system | payload[at + 1]
-            if system | signal_id in wanted and signal_id < lowest.get(satellite, 256):
-                found[satellite], lowest[satellite] = index, signal_id
-        return found
+            if payload[at] << 8 | payload[at + 2] in wanted:
+                yield payload[at] << 8 | payload[at + 1], index

@@ -11,10 +11,16 @@ SERIES = {
 }
 
 
+def gps_noise():
+    noise = Noise()
+    noise.restart(0)
+    return noise
+
+
 @pytest.mark.parametrize("name", SERIES)
 def test_colour_is_predicted_and_the_variance_of_the_rest_is_learnt(name):
     series, most_left = SERIES[name]
-    noise, residuals, variances = Noise(0), [], []
+    noise, residuals, variances = gps_noise(), [], []
     for value in series:
         residual, variance = value - noise.predicted(), noise.variance(45, 1, 1.0)
         noise.learn(residual, variance, residual**2 / variance, 1.0)
@@ -26,7 +32,7 @@ def test_colour_is_predicted_and_the_variance_of_the_rest_is_learnt(name):
 
 
 def test_one_slip_hardly_changes_a_satellites_record():
-    noise = Noise(0)
+    noise = gps_noise()
     for _ in range(200):
         noise.learn(0.0, 1.0, 1.0, 1.0)
     before = noise.variance(45, 1, 1.0)

@@ -3,15 +3,15 @@ import pytest
 from scipy import stats
 
 from quakenode.gnss import quality
-from quakenode.gnss.least_squares import Fit
+from quakenode.gnss.least_squares import VALUE
 from tests.firmware.gnss.geometry import sky_rows
 
 HALF_CYCLE_MM = 95.0
 methods = pytest.mark.parametrize("rejects", quality.METHODS.values())
 
 
-def with_fault(rows, index, size):
-    return [(*row[:3], row[3] + size * (place == index)) for place, row in enumerate(rows)]
+def screen(rows, rejects):
+    return quality.screen(rows, bytes(len(rows)), rejects)
 
 
 @pytest.mark.parametrize("freedom", [1, 2, 5, 16, 40])
@@ -23,26 +23,25 @@ def test_the_overall_test_has_the_power_of_the_local_one(freedom):
 
 @pytest.mark.parametrize("count", [6, 7, 9, 20])
 def test_leave_one_out_in_closed_form_is_a_refit_without_the_satellite(count):
-    rows, weights = sky_rows(count, [0, 0, 0], 1, seed=count), [1.0] * count
-    others = Fit(rows[1:], weights[1:])
-    scale = np.sqrt(sum(np.square(others.residuals)) / (count - 5))
+    rows = sky_rows(count, [0, 0, 0], 1, seed=count)
     design = np.c_[-np.array(rows)[:, :3], np.ones(count)]
-    x = np.linalg.lstsq(design[1:], np.array(rows)[1:, 3])[0]
+    x, (squares,), *_ = np.linalg.lstsq(design[1:], np.array(rows)[1:, VALUE])
     spread = np.sqrt(1 + design[0] @ np.linalg.inv(design[1:].T @ design[1:]) @ design[0])
-    critical = stats.t.ppf(0.975, count - 5) * scale * spread
+    critical = stats.t.ppf(0.975, count - 5) * np.sqrt(squares / (count - 5)) * spread
     for times, rejected in ((0.97, False), (1.03, True)):
-        faulty = with_fault(rows, 0, design[0] @ x + times * critical - rows[0][3])
-        screened = quality.Screened(faulty, weights, lambda *_: False)
-        assert quality.leave_one_out(screened.tests[0], screened.total, count - 4) == rejected
+        rows[0][VALUE] = design[0] @ x + times * critical
+        total = screen(rows, lambda *_: False).variance_factor * (count - 4)
+        assert quality.leave_one_out(quality.w_test(rows[0]), total, count - 4) == rejected
 
 
 @methods
 @pytest.mark.parametrize("index", range(10))
 def test_half_a_cycle_is_removed_and_fast_motion_is_kept(rejects, index):
     x = [800, -300, 150]
-    rows = with_fault(sky_rows(10, x, 1, seed=3), index, HALF_CYCLE_MM)
-    screened = quality.Screened(rows, [1.0] * 10, rejects)
-    assert screened.rejected[0][0] == index
+    rows = sky_rows(10, x, 1, seed=3)
+    rows[index][VALUE] += HALF_CYCLE_MM
+    screened = screen(rows, rejects)
+    assert index in screened.rejected
     assert screened.fit.x == pytest.approx(x, abs=5)
 
 
@@ -50,25 +49,23 @@ def test_half_a_cycle_is_removed_and_fast_motion_is_kept(rejects, index):
 @pytest.mark.parametrize("count", [4, 5, 6, 7, 8])
 def test_in_a_thin_sky_a_slip_is_removed_or_the_epoch_is_not_trusted(rejects, count):
     for seed in range(300):
-        clean = sky_rows(count, [0, 0, 0], 2, seed)
-        rows = with_fault(clean, 0, HALF_CYCLE_MM)
-        screened = quality.screen(rows, [0.25] * count, rejects, [0] * count)
+        rows = sky_rows(count, [0, 0, 0], 2, seed)
+        rows[0][VALUE] += HALF_CYCLE_MM
+        screened = screen(rows, rejects)
         if screened and screened.trustworthy(HALF_CYCLE_MM):
-            assert 0 not in screened.kept, seed
+            assert 0 in screened.rejected, seed
 
 
 @pytest.mark.parametrize(("count", "trusted"), [(4, False), (12, True)])
 def test_a_slip_can_hide_only_without_redundancy(count, trusted):
-    rows = sky_rows(count, [0, 0, 0], 1, seed=5)
-    screened = quality.Screened(rows, [1.0] * count, quality.detect_identify_adapt)
+    screened = screen(sky_rows(count, [0, 0, 0], 1, seed=5), quality.detect_identify_adapt)
     assert screened.trustworthy(HALF_CYCLE_MM) == trusted
 
 
 def test_a_system_that_steps_as_one_gets_its_own_clock():
-    systems = [0] * 6 + [6] * 5
-    rows = sky_rows(11, [10, 0, 0], 1, seed=4)
-    rows = [(*row[:3], row[3] + 25 * system) for row, system in zip(rows, systems, strict=True)]
-    screened = quality.screen(rows, [1.0] * 11, quality.detect_identify_adapt, systems)
-    assert (screened.rejected, screened.freedom) == ([], 6)
-    assert sum(screened.fit.redundancies) == pytest.approx(6)
+    rows, systems = sky_rows(11, [10, 0, 0], 1, seed=4), bytes([0] * 6 + [6] * 5)
+    for row in rows[6:]:
+        row[VALUE] += 150
+    screened = quality.screen(rows, systems, quality.detect_identify_adapt)
+    assert (screened.rejected, screened.fit.freedom) == ({}, 6)
     assert screened.fit.x == pytest.approx([10, 0, 0], abs=4)
