@@ -29,7 +29,8 @@ def place(east_km: float, north_km: float, centre: Position = CENTRE) -> Positio
 
 
 def square(random: Random, count: int, side_km: float, centre: Position = CENTRE) -> list[Position]:
-    return [place(*random.uniform(-side_km / 2, side_km / 2, 2), centre) for _ in range(count)]
+    offsets_km = random.uniform(-side_km / 2, side_km / 2, (count, 2))
+    return [place(east, north, centre) for east, north in offsets_km]
 
 
 def rings(random: Random, count: int, nearest_km: float, farthest_km: float) -> list[Position]:

@@ -166,7 +166,7 @@ def main() -> None:
             for name in CATALOGUE
         ),
     )
-    rows = []
+    rows: list[list[object]] = []
     for name in CATALOGUE:
         quake, events = catalogued(name), through_network(name)
         rows += [[name, "no event", *[""] * 5]] if not events else []

@@ -92,5 +92,7 @@ def stations(
 
 
 def _or_none(values: geodesy.Array) -> list[Any]:
-    known = np.isfinite(values).reshape(len(values), -1).all(axis=1).tolist()
-    return [value if keep else None for value, keep in zip(values.tolist(), known, strict=True)]
+    known = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    return [
+        value if keep else None for value, keep in zip(values.tolist(), known.flat, strict=True)
+    ]

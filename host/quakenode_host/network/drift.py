@@ -94,7 +94,7 @@ class _Epochs:
         np.add.at(variances, at, (self.sigmas * self.intervals[:, None]) ** 2)
         covered = np.bincount(at, self.intervals, len(seconds))[:, None]
         covered[covered == 0] = np.nan
-        moving = np.bincount(at, self.moving, len(seconds))
+        moving = np.bincount(at, self.moving, len(seconds)).astype(float)
         return steps / covered, np.sqrt(variances) / covered, moving
 
     def track(self, seconds: NDArray[np.int64], drift: Array, applied: NDArray[np.bool_]) -> Track:

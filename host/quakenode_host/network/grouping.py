@@ -17,16 +17,17 @@ from quakenode_host.network.locator import Solution, Table, solve, thinned
 from quakenode_host.network.roster import Roster
 from quakenode_host.network.settings import NetworkSettings
 
-MOST_PICKS = 200  # more would slow a location without improving it
+_MOST_PICKS = 200  # more would slow a location without improving it
 _MOST_GROUPS = 200
 _OVERLAP_US = 400_000_000  # an onset further than this from an origin time has no part in it
+_S_MISFIT_S = 2.5
 _REGROWTH = 0.25  # a group is judged afresh when this share of it has changed,
 _SMALL_GROUP = 24  # and at each change while it is this small and poorly located
 
 
 @dataclass(eq=False)
 class Group:
-    first_onset_us: int
+    first_onset_us: int  # with the node, it names the group for good
     first_node: int
     solution: Solution
     rows: set[int] = field(default_factory=set)
@@ -46,6 +47,9 @@ class Grouping:
 
     def onsets(self, group: Group) -> Table:
         return self._detections.table.take(sorted(group.rows))
+
+    def picks(self, group: Group) -> Table:
+        return thinned(self.onsets(group), _MOST_PICKS)
 
     def consider(self, row: int, moved: bool) -> None:
         """A detection is new or has changed; `moved` if its onset has."""
@@ -69,13 +73,14 @@ class Grouping:
         """Each group at most once, which bounds a packet's work; the rest waits for the next."""
         for group in list(self.groups):
             shaky = len(group.rows) <= _SMALL_GROUP and sources.is_unsure(group.solution)
-            if not group.withdrawn and group.changes > (
-                0 if shaky else _REGROWTH * len(group.rows)
-            ):
+            tolerated = 0 if shaky else _REGROWTH * len(group.rows)
+            if group.changes > tolerated and not group.withdrawn:
                 self._regroup(group)
         for group in list(self.groups):
             if len(group.rows) < self._settings.min_stations:
                 self._withdraw(group)
+        if len(self.groups) > _MOST_GROUPS:
+            self._close(self.groups[0])
 
     def _is_free(self, row: int) -> bool:
         return bool(self._detections.table["free"][row])
@@ -95,18 +100,25 @@ class Grouping:
         onset = self._detections.table[row : row + 1]
         best, least = None, np.inf
         for group in self._near_in_time(onset["onset_us"][0]):
-            misfit = self._misfits_s(group, onset)[0]
-            if misfit < least and (onset["confirmed"][0] or self._borders(group, onset["node"][0])):
+            misfit, node = self._misfits_s(group, onset)[0], onset["node"][0]
+            if misfit > _S_MISFIT_S and self._may_be_aftershock(onset, group):
+                continue
+            if misfit < least and (onset["confirmed"][0] or self._borders(group, node)):
                 best, least = group, misfit
         if best:
             self._take(best, [row])
         return best is not None
 
+    def _has(self, group: Group, node: int) -> bool:
+        return not group.rows.isdisjoint(self._detections.rows_of[node])
+
     def _borders(self, group: Group, node: int) -> bool:
-        rows_of = self._detections.rows_of
-        nearest = self._roster.nearest(node)
-        shook = sum(not group.rows.isdisjoint(rows_of[other]) for other in nearest)
-        return shook >= 2
+        return sum(self._has(group, other) for other in self._roster.nearest(node)) >= 2
+
+    def _may_be_aftershock(self, onsets: Table, group: Group) -> bool:
+        """Nodes trigger again, and the group is too poorly located to say when its S is due."""
+        again = np.mean([self._has(group, node) for node in sources.earliest(onsets)["node"]])
+        return bool(again > 0.5) and sources.is_unsure(group.solution)
 
     def _take(self, group: Group, rows: list[int]) -> None:
         for row in rows:
@@ -142,27 +154,30 @@ class Grouping:
             possible = sources.is_unsure(rival.solution) or sources.was_shaking(
                 rival.solution, cluster, self._settings
             )
-            if possible and sources.may_be_one(cluster, self.onsets(rival), self._settings):
-                return  # the onsets stay free until more packets decide
+            if possible and sources.may_be_one(cluster, self.picks(rival), self._settings):
+                if self._may_be_aftershock(cluster, rival):
+                    self._take(rival, rows)  # it is the S wave
+                return  # otherwise the onsets stay free until more packets decide
         self._found(rows)
 
     def _found(self, rows: list[int]) -> None:
         onsets = self._detections.table[rows]
-        solution = solve(thinned(onsets, MOST_PICKS), self._settings)
+        solution = solve(thinned(onsets, _MOST_PICKS), self._settings)
         if solution.hypocentre.picks_used < self._settings.min_stations:
             return
-        first = onsets[onsets["onset_us"].argmin()]
-        group = Group(int(first["onset_us"]), int(first["node"]), solution)
+        names = set(zip(onsets["onset_us"].tolist(), onsets["node"].tolist(), strict=True))
+        taken = {(group.first_onset_us, group.first_node) for group in self.groups}
+        group = Group(*min(names - taken or names), solution)
         self.groups.append(group)
         self._take(group, rows)
         group.changes = 0
         self._spread(group)
-        if len(self.groups) > _MOST_GROUPS:
-            self._close(self.groups[0])
 
     def _is_part(self, onsets: Table, group: Group) -> bool:
         """Whether the group's waves were due then, and shook most nodes on their way there."""
         if not sources.was_shaking(group.solution, onsets, self._settings):
+            return False
+        if self._may_be_aftershock(onsets, group):
             return False
         first = sources.earliest(onsets)
         epicentre = group.solution.epicentre_ecef
@@ -188,7 +203,7 @@ class Grouping:
         second = sources.second_source(self.onsets(group), self._settings)
         parted = [] if second is None else np.array(sorted(group.rows))[second].tolist()
         self._release(group, parted)
-        group.solution = solve(thinned(self.onsets(group), MOST_PICKS), self._settings)
+        group.solution = solve(self.picks(group), self._settings)
         group.changes = 0
         if parted:
             self._found(parted)

@@ -9,8 +9,7 @@ from quakenode_host import timescale
 from quakenode_host.network import bulletin
 from quakenode_host.network.detections import Detections
 from quakenode_host.network.event import Event, Position
-from quakenode_host.network.grouping import MOST_PICKS, Group, Grouping
-from quakenode_host.network.locator import thinned
+from quakenode_host.network.grouping import Group, Grouping
 from quakenode_host.network.roster import Roster
 from quakenode_host.network.settings import NetworkSettings
 
@@ -107,7 +106,7 @@ class _World:
         onsets = self._grouping.onsets(group)
         solution = group.solution
         if group.changes:
-            solution = solution.refined(thinned(onsets, MOST_PICKS))
+            solution = solution.refined(self._grouping.picks(group))
         records = bulletin.by_node(onsets)
         nodes = self._roster.nodes.take(records["node"])
         stamp = timescale.iso(group.first_onset_us, 2).replace("-", "").replace(":", "")

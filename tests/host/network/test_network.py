@@ -5,7 +5,7 @@ import pytest
 
 from quakenode_host.network import Network, detections
 from quakenode_host.network.geodesy import distance_m
-from tools.bench._quakes import START_US, Fleet, Quake, by_radio, place, quake_at, square
+from tools.bench._quakes import START_US, Fleet, Quake, by_radio, in_time, place, quake_at, square
 from tools.bench.grouping import SCENES, false_events, run
 
 
@@ -110,6 +110,18 @@ def test_a_node_that_triggers_on_p_and_again_on_s_is_one_station(random, fleet, 
     (event,) = network.add_all([*first, again, fleet.summary(again, peak_acceleration=3)])
     (station,) = [station for station in event.stations() if station.node == 1]
     assert (event.station_count, station.phase, station.peak_acceleration) == (12, "P", 3)
+
+
+def test_the_s_wave_of_a_distant_earthquake_is_no_second_event_but_an_aftershock_is(random):
+    for follower, wave, expected in ((quake_at(130, 0), "S", 1), (quake_at(10, 0, 38), "P", 2)):
+        fleet, network = Fleet(square(np.random.default_rng(0), 12, 50)), Network()
+        alerts = fleet.shake(random, quake_at(130, 0))
+        for node, position in fleet.positions.items():
+            onset_us = follower.pick(node, position, random.normal(0, 0.2), wave).time_us
+            alerts.append(fleet.trigger(node, onset_us))
+        network.add_all(fleet.heartbeats() + in_time(alerts))
+        assert len(network.events()) == expected
+        assert sum(event.hypocentre.picks_used for event in network.events()) >= 22
 
 
 def test_undated_alerts_are_no_picks(random, fleet, network):
