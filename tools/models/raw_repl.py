@@ -27,7 +27,7 @@ class _Machine:
 
 def _execute(code: str, scope: "dict[str, object]") -> None:
     try:
-        exec(code.replace("import sys", "").replace(", sys", ""), scope)
+        exec(code, scope)
         sys.stdout.write("\x04\x04>")
     except Exception as error:
         sys.stdout.write("\x04")
@@ -36,9 +36,9 @@ def _execute(code: str, scope: "dict[str, object]") -> None:
 
 
 def main() -> None:
-    sys.modules["machine"] = _Machine()  # type: ignore[assignment]
+    sys.modules.update({"machine": _Machine(), "sys": _System})  # type: ignore[dict-item]
     code = b""
-    scope: dict[str, object] = {"sys": _System}
+    scope: dict[str, object] = {}
     while byte := sys.stdin.buffer.read(1):
         if byte == b"\x01":
             sys.stdout.write(_RAW_PASTE if code.endswith(b"\x05A") else _PROMPT)

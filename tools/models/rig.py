@@ -17,14 +17,19 @@ REAL_LORA = os.environ.get("QUAKENODE_LORA")
 
 
 def flash(
-    folder: Path, name: str, runtime: str, precompile: bool = False, **sections: dict[str, Any]
+    folder: Path,
+    name: str,
+    runtime: str,
+    precompile: bool = False,
+    compact: bool = False,
+    **sections: dict[str, Any],
 ) -> Path:
     """With its drivers. The radio is off unless there is a section for it."""
     board = boards.load(name)
     settings = board.data["settings"] | {"radio": {"enabled": False}} | sections
     settings["node"] = {"id": 7, "key": KEY_HEX} | sections.get("node", {})
     folder.mkdir(parents=True, exist_ok=True)
-    image.build(folder, board, runtime, settings, precompile)
+    image.build(folder, board, runtime, settings, compact or precompile, precompile)
     if runtime == "circuitpython":
         image.copy_adafruit_drivers(folder / "lib")
     elif REAL_LORA:
@@ -33,8 +38,7 @@ def flash(
                 Path(REAL_LORA, package, "lora"), folder / "lib/lora", dirs_exist_ok=True
             )
         for source in (folder / "lib/lora").glob("*.py") if precompile else ():  # as mip's are
-            image.compile_to_mpy(source, source.name, source.with_suffix(".mpy"))
-            source.unlink()
+            image.compile_to_mpy(source)
     return folder
 
 

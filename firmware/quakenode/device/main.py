@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 
 
 def run() -> None:
+    _collect_after(2048)  # packs what is made at start-up, and stays, at one end of the heap
     port = _open_port(_read_json("board.json"))
     try:
-        _role(port, Usb(port)).run()
+        _run(_role(port, Usb(port)))
     except KeyboardInterrupt:  # someone wants the REPL, or to flash the board
         port.release()
         _note("power-on")
@@ -31,6 +32,16 @@ def run() -> None:
         cause = "exception"
     _note(cause)
     port.reset()
+
+
+def _run(role: "Role") -> None:
+    _collect_after(-1)
+    role.run()
+
+
+def _collect_after(allocated_bytes: int) -> None:
+    if hasattr(gc, "threshold"):
+        gc.threshold(allocated_bytes)
 
 
 def _read_json(name: str) -> "Any":

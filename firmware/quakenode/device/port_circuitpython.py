@@ -70,8 +70,8 @@ class Port:
         waiting = self._usb.in_waiting
         return self._usb.read(waiting) if waiting else b""
 
-    def usb_write(self, frames: bytes) -> int:
-        return (self._usb.write(frames) or 0) if self._usb.connected else len(frames)
+    def usb_write(self, frame: bytes) -> int:
+        return (self._usb.write(frame) or 0) if self._usb.connected else len(frame)
 
     def open_receiver(self, buffer_bytes: int) -> None:
         wiring = self.board["receiver"]

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
 _ADDRESSES = (0x6A, 0x6B)
 _USB_PACKET_BYTES = 64
-_USB_BURST_BYTES = 1024  # behind a serial bridge, writing takes the time of the wire
 _RELEASE_MS = 600_000
 _WATCHDOG_CTRL_CLEAR = {"RP2040": 0x4005B000, "RP2350": 0x400DB000}
 
@@ -74,16 +73,16 @@ class Port:
             received += stdin.buffer.read(1)
         return received
 
-    def usb_write(self, frames: bytes) -> int:
-        """Returns how many bytes it took.
+    def usb_write(self, frame: bytes) -> int:
+        """Returns how many of its bytes were taken.
 
         `poll` promises room for one byte only, and a write that does not fit waits for the host.
-        Whole USB packets always fit, so the last is filled up with the frames' delimiter.
+        Whole USB packets always fit, so the last is filled up with the frame's delimiter.
         """
         at = 0
-        while at < min(len(frames), _USB_BURST_BYTES) and self._usb_out.poll(0):
-            packet = frames[at : at + _USB_PACKET_BYTES]
-            stdout.buffer.write(packet + frames[-1:] * (_USB_PACKET_BYTES - len(packet)))
+        while at < len(frame) and self._usb_out.poll(0):
+            packet = frame[at : at + _USB_PACKET_BYTES]
+            stdout.buffer.write(packet + frame[-1:] * (_USB_PACKET_BYTES - len(packet)))
             at += len(packet)
         return at
 

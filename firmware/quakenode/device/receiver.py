@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from quakenode.settings import Settings
 
 _RAWX_HEADER = b"\xb5\x62\x02\x15"
-_CHUNK_BYTES = 1024  # the accelerometer is read between chunks
+_CHUNK_BYTES = 240  # a fragmented heap may have no room for more in one piece
+_CHUNKS = 4  # then the accelerometer has its turn
 _SILENCE_US = 5_000_000  # a working receiver sends RAWX even with no sky
 _RETRY_US = 10_000_000
 
@@ -42,15 +43,19 @@ class Receiver:
         port = self._port
         waiting = port.uart_waiting() if self._ready else 0
         now_us = port.now_us()
-        if waiting:
-            self.fullest_bytes = max(self.fullest_bytes, waiting)
+        if waiting > self.fullest_bytes:
+            self.fullest_bytes = waiting
+        for _ in range(_CHUNKS):
+            if not waiting:
+                break
             chunk = port.uart.read(min(waiting, _CHUNK_BYTES))  # asking for more would wait
             at = chunk.rfind(_RAWX_HEADER)
             if at >= 0:
                 wire_us = (waiting - at) * 100_000 // (self._settings.device.receiver_baud // 100)
                 self._header = (chunk[at + 6 : at + 14], now_us - wire_us)
+            waiting -= len(chunk)
             self._feed(chunk)
-        if waiting > _CHUNK_BYTES:
+        if waiting:
             return True
         if now_us >= self._due_us:
             self._set_up()
@@ -59,7 +64,7 @@ class Receiver:
     def note_frame(self, message_id: int, payload: bytes) -> None:
         if message_id == RXM_RAWX:
             self._due_us = self._port.now_us() + _SILENCE_US
-            self.arrival_us = self._header[1] if payload[:8] == self._header[0] else None
+            self.arrival_us = self._header[1] if bytes(payload[:8]) == self._header[0] else None
             self.found["signals"] = len(payload) // 32
             self.failed = False
 

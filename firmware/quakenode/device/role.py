@@ -31,7 +31,7 @@ class Role:
         self.jobs: list[Callable[[], object]] = []  # one that returns True has more to do at once
         self.last_error = ""
         self.busy_us = self.longest_pass_us = self.measured_from_us = 0
-        self._forgiven_us = 0
+        self.forgiven_us = 0
 
     def run(self) -> None:
         port, usb, pass_ms, chores_us = self.port, self.usb, self.PASS_MS, 0
@@ -63,8 +63,8 @@ class Role:
             self.faults.exceptions += 1
             self.faults.cause = "out-of-memory" if isinstance(error, MemoryError) else "exception"
             now_us = self.port.now_us()
-            self._forgiven_us = max(self._forgiven_us, now_us) + _FORGIVE_US
-            if self._forgiven_us - now_us > _MOST_ERRORS * _FORGIVE_US:
+            self.forgiven_us = max(self.forgiven_us, now_us) + _FORGIVE_US
+            if self.forgiven_us - now_us > _MOST_ERRORS * _FORGIVE_US:
                 raise
             self.last_error = repr(error)[:100]
             return False

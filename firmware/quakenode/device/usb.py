@@ -15,18 +15,22 @@ class Usb:
         self.dropped = 0
         self._port = port
         self._deframer = Deframer()
-        self.queue = b""
+        self.queue: list[bytes] = []
 
     def send(self, frame_type: int, data: bytes, alert: bool = False) -> None:
-        if len(self.queue) + len(data) > _QUEUE_BYTES + alert * _ALERT_BYTES:
+        if sum(map(len, self.queue)) + len(data) > _QUEUE_BYTES + alert * _ALERT_BYTES:
             self.dropped += 1
         else:
-            self.queue += frame(frame_type, data)
+            self.queue.append(frame(frame_type, data))
         self.flush()
 
     def flush(self) -> None:
-        if self.queue:
-            self.queue = self.queue[self._port.usb_write(self.queue) :]
+        queue = self.queue
+        while queue:
+            queue[0] = queue[0][self._port.usb_write(queue[0]) :]
+            if queue[0]:
+                return
+            queue.pop(0)
 
     def commands(self) -> "list[bytes]":
         """The host pads a command with spaces until its frame holds no Ctrl-C."""

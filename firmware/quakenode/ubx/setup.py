@@ -6,9 +6,8 @@ Nothing is saved in the receiver: it is set up again whenever it has lost power.
 
 from struct import pack
 
-from quakenode.faults import Faults
 from quakenode.settings.device import ONE_BAND_SIGNALS, RATES_HZ, TWO_BAND_SIGNALS, link_carries
-from quakenode.ubx.framing import Framer, frame
+from quakenode.ubx.framing import frame
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +25,7 @@ _CFG_TP5, _CFG_GNSS, _CFG_VALSET = 0x0631, 0x063E, 0x068A
 
 _BAUD_RATES = (9600, 38400, 115200, 230400, 460800, 921600, 57600, 19200)
 _REPLY_US = 1_500_000  # due within a second, but it may queue behind NMEA
+_LONGEST_REPLY_BYTES = 480  # a MON-VER with 14 extensions
 _RESTART_US = 750_000  # after a change of signals
 _FIRST_VALSET_PROTOCOL = 24
 
@@ -91,21 +91,29 @@ class Setup:
         """MON-VER's payload, True for an ACK, False for a NAK, None for no answer."""
         port, subject = self._port, pack(">H", message_id)
         for _ in range(tries):
-            # ACKs carry no number, so nothing older than the request may be read as its answer.
-            port.uart.read(port.uart_waiting())
-            framer = Framer(Faults())
+            while self._read():  # ACKs carry no number, so an old one must not be read as new
+                pass
             port.uart.write(frame(message_id, payload))
-            deadline_us = port.now_us() + _REPLY_US
+            deadline_us, seen = port.now_us() + _REPLY_US, b""
             while port.now_us() < deadline_us:
-                yield
-                chunk = port.uart.read(port.uart_waiting()) or b""
-                self._heard = self._heard or len(chunk) > 8
-                for reply_id, reply in framer.feed(chunk):
-                    if reply_id == message_id == _MON_VER and len(reply) >= 40:
-                        return reply
-                    if reply_id in (_ACK_ACK, _ACK_NAK) and reply == subject:
+                chunk = self._read()
+                if not chunk:
+                    yield
+                seen = seen[-_LONGEST_REPLY_BYTES:] + chunk
+                for reply_id in (_ACK_ACK, _ACK_NAK):
+                    if frame(reply_id, subject) in seen:
                         return reply_id == _ACK_ACK
+                at = seen.rfind(b"\xb5\x62\x0a\x04") if message_id == _MON_VER else -1
+                if 0 <= at <= len(seen) - 48:
+                    version = seen[at + 6 : at + 6 + seen[at + 4] + 256 * seen[at + 5]]
+                    if len(version) >= 40 and frame(_MON_VER, version) in seen:
+                        return version
         return None
+
+    def _read(self) -> bytes:
+        chunk = self._port.uart.read(min(self._port.uart_waiting(), 240)) or b""
+        self._heard = self._heard or len(chunk) > 8
+        return chunk
 
     def _wait(self, duration_us: int) -> "Step":
         deadline_us = self._port.now_us() + duration_us

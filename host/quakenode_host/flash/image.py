@@ -3,11 +3,12 @@
 import json
 import shutil
 import subprocess
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import quakenode
+from quakenode_host.compact import compacted, firmware_sources
 from quakenode_host.errors import InputError
 from quakenode_host.flash.boards import RUNTIMES, Board
 
@@ -42,25 +43,33 @@ def lora_packages(board: Board) -> list[str]:
     ]
 
 
-def sources(runtime: str) -> dict[str, Path]:
-    """The firmware's files for a runtime, by their paths under lib/."""
-    root = Path(quakenode.__file__).parent
-    others = tuple(f"_{other}" for other in RUNTIMES if other != runtime)
-    found = sorted(path for path in root.rglob("*.py") if not path.stem.endswith(others))
-    return {path.relative_to(root.parent).as_posix(): path for path in found}
+@cache
+def _texts(compact: bool) -> dict[str, str]:
+    return compacted(firmware_sources()) if compact else firmware_sources()
+
+
+def file_names(runtime: str) -> list[str]:
+    """Of the firmware for one runtime, from `quakenode/` on."""
+    others = tuple(f"_{other}.py" for other in RUNTIMES if other != runtime)
+    return [name for name in _texts(False) if not name.endswith(others)]
 
 
 def build(
-    folder: Path, board: Board, runtime: str, settings: dict[str, Any], precompile: bool = True
+    folder: Path,
+    board: Board,
+    runtime: str,
+    settings: dict[str, Any],
+    compact: bool = True,
+    precompile: bool = True,
 ) -> None:
     """Into an empty, private folder. CircuitPython gets source: mpy-cross is MicroPython's."""
-    for name, source in sources(runtime).items():
+    texts = _texts(compact)
+    for name in file_names(runtime):
         target = folder / "lib" / name
         target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_text(texts[name], encoding="utf-8")
         if precompile and runtime == "micropython":
-            compile_to_mpy(source, name, target.with_suffix(".mpy"))
-        else:
-            shutil.copyfile(source, target)
+            compile_to_mpy(target)
     (folder / ENTRY_POINTS[runtime]).write_text(_START)
     if runtime == "circuitpython":
         (folder / "safemode.py").write_text(_SAFE_MODE)
@@ -85,11 +94,14 @@ def copy_adafruit_drivers(lib: Path) -> bool:
     return True
 
 
-def compile_to_mpy(source: Path, name: str, target: Path) -> None:
+def compile_to_mpy(source: Path) -> None:
+    """In its place, without the line numbers and file name, which would take up heap."""
     import mpy_cross
 
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    process = mpy_cross.run("-o", str(target), "-s", name, str(source), **pipes)
+    target = str(source.with_suffix(".mpy"))
+    process = mpy_cross.run("-O3", "-s", "", "-o", target, str(source), **pipes)
     output = process.communicate()[0]
     if process.returncode:
-        raise InputError(f"mpy-cross cannot compile {name}: {output.strip()}. Try --source.")
+        raise InputError(f"mpy-cross cannot compile {source.name}: {output.strip()}. Try --source.")
+    source.unlink()
