@@ -3,9 +3,11 @@
 import math
 from array import array
 
+from quakenode.motion.steps import clear
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from quakenode.motion.movement import Step
+    from quakenode.motion.steps import Step
     from quakenode.settings.motion import MotionSettings
 
 _PRIOR_S = 30  # the bias starts as if this long had shown it to be zero
@@ -63,4 +65,4 @@ class Baseline:
                 self.drift[axis] += (seen - self.drift[axis]) / (self._blocks + 1)
         if block[0] >= _BLOCK_S:
             self._blocks = min(self._blocks + 1, _BLOCKS_REMEMBERED)
-            self._block = array("f", bytes(16))
+            clear(block)

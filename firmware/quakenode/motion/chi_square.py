@@ -25,7 +25,7 @@ class ChiSquare:
         self.scale = 4.0  # true variance over stated variance; cautious until it is learnt
         self._invariants = (3.0, 3.0, 1.0)  # of the latest covariance
         self._learnt_s = 3.0
-        self._mean: list[float] = []
+        self.mean: tuple[float, ...] = ()  # of the recent velocities
 
     def test(
         self,
@@ -52,18 +52,18 @@ class ChiSquare:
 
         statistic = squared(*mm_s)
         if not learn_s or statistic > 10 * self.threshold:
-            self._mean = [0.0, 0.0, 0.0]
-        elif not self._mean:
-            self._mean = list(mm_s)
-        else:
-            # Scatter about the recent mean, so that a steady creep is not taken for noise.
-            scatter = [mm_s[axis] - self._mean[axis] for axis in (0, 1, 2)]
+            return statistic
+        # Scatter about the recent mean, so that a steady creep is not taken for noise.
+        (east, north, up), mean = mm_s, self.mean
+        if mean:
+            east, north, up = east - mean[0], north - mean[1], up - mean[2]
             self._learnt_s = min(self._learnt_s + learn_s, _SCALE_MEMORY_S)
-            ratio = min(squared(*scatter), self.threshold) / 3
+            ratio = min(squared(east, north, up), self.threshold) / 3
             self.scale *= 1 + (ratio - 1) * learn_s / self._learnt_s
             self.scale = max(0.4, min(self.scale, 25.0))
-            for axis in (0, 1, 2):
-                self._mean[axis] += scatter[axis] * learn_s / min(self._learnt_s, _MEAN_MEMORY_S)
+            gain = learn_s / min(self._learnt_s, _MEAN_MEMORY_S)
+            east, north, up = mean[0] + gain * east, mean[1] + gain * north, mean[2] + gain * up
+        self.mean = (east, north, up)
         return statistic
 
     def minimum_detectable_mm_s(self) -> float:

@@ -87,22 +87,24 @@ class EnergyWindow:
     def peak_mm_s2(self) -> int:
         """The largest sample in the window."""
         samples = self.samples
-        return max(samples.span(samples.lengths, samples.count - samples.window, samples.count))
+        pieces = samples.span(samples.lengths, samples.count - samples.window, samples.count)
+        return max(map(max, pieces))
 
     def onset_us(self) -> int:
         """Where the quiet before the window opened splits best into two levels of energy."""
         samples = self.samples
         search_us = min(_ONSET_SEARCH_US, int(self.quiet_s * 1e6) + WINDOW_US)
         first = max(samples.count - int(search_us / samples.period_us), samples.oldest())
-        lengths, log = samples.span(samples.lengths, first, samples.count), math.log
-        count, total, stride = len(lengths), sum(lengths), len(lengths) // _ONSET_CANDIDATES + 1
+        count, total = samples.count - first, samples.total(first, samples.count)
+        lengths, size, log = samples.lengths, samples.size, math.log
+        stride = count // _ONSET_CANDIDATES + 1
         best, least, before = 0, 1e30, 0
-        for split, length in enumerate(lengths):
+        for split in range(count):
             if split and not split % stride:
                 after = count - split
                 early, late = (before + split) / split, (total - before + after) / after
                 criterion = split * log(early) + after * log(late)
                 if criterion < least and late > early:
                     best, least = split, criterion
-            before += length
+            before += lengths[(first + split) % size]
         return samples.time_of(first + best)

@@ -1,7 +1,7 @@
 """One event: what its alerts say, from the first peaks to the summary."""
 
 from quakenode.motion import CLIPPED, offset
-from quakenode.motion.movement import length
+from quakenode.motion.steps import length
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
     from quakenode.motion.movement import Movement
     from quakenode.motion.trajectory import Trajectory
+
+HOLD_S = 5  # of quiet, and of GNSS stillness, before an event ends
 
 _FIRST_UPDATE_US = 4_000_000
 _GROWTH = 1.2  # of a peak, to be worth an update's airtime
@@ -27,12 +29,25 @@ class Event:
         self._origin_us = trajectory.time_us
         self._update_age_us = _FIRST_UPDATE_US
         self._updated = (0.0, 0.0, 0.0)
+        self._moved_us = onset_us  # when GNSS last saw motion
+        self._rest: tuple[list[float], float] | None = None  # position, and seconds it took
 
     def leap(self, by_us: int) -> None:
         self.onset_us += by_us
         self.active_us += by_us
         self._origin_us += by_us
+        self._moved_us += by_us
         self.trajectory.leap(by_us)
+
+    def note_movement(self, movement: "Movement", window_s: int) -> None:
+        """The offset is taken as soon as GNSS is still: waiting for the coda would add drift."""
+        if movement.moving:
+            self._moved_us = movement.positive_us
+            self.active_us = max(self.active_us, movement.positive_us)
+        if movement.still_s < HOLD_S or not self.confirmed:
+            self._rest = None
+        elif not self._rest:
+            self._rest = self._position(self._moved_us, window_s)
 
     def note_flags(self, flags: int) -> None:
         """Those of a block of samples."""
@@ -72,8 +87,8 @@ class Event:
         trajectory, fields = self.trajectory, self.fields()
         doubts = trajectory.doubts
         still = [mark for mark in trajectory.marks if mark[0] >= self.active_us]
-        position, time_us = offset.final_position(trajectory, still, window_s)
-        span_s = max((time_us - self._origin_us) / 1e6, 1)
+        latest = self._position(self.active_us, window_s)
+        position, span_s = self._rest or latest
         sigma = offset.sigma_mm(trajectory, movement, span_s)
         if not self.confirmed:  # no offset is claimed, and what was measured is doubt
             sigma = [length((a, b, 0)) for a, b in zip(sigma, position)]
@@ -90,5 +105,9 @@ class Event:
         fields["offset_sigma"] = [mm / 1000 for mm in sigma]
         fields["quality"] = "bad" if bad else "doubtful" if doubts else "good"
         fields["doubts"] = doubts
-        trajectory.shift(position)
+        trajectory.shift(latest[0])
         return fields
+
+    def _position(self, still_from_us: int, window_s: int) -> "tuple[list[float], float]":
+        position, time_us = offset.final_position(self.trajectory, still_from_us, window_s)
+        return position, max((time_us - self._origin_us) / 1e6, 1)

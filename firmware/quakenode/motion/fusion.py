@@ -4,12 +4,13 @@ The filter stays behind the newest sample until the epoch that covers it has com
 is applied at its own time, and corrects the samples of its own interval as well.
 """
 
-from array import array
-
 from quakenode.motion.kalman import Kalman
+from quakenode.motion.samples import ROWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
+
     from quakenode.motion.energy import EnergyWindow
     from quakenode.motion.trajectory import Trajectory
 
@@ -81,11 +82,12 @@ class Fusion:
             ring, d, v, offset = samples.axes[axis], kalman.d, kalman.v, samples.gravity[axis]
             # The trapezoid rule, twice, in exact small integers.
             last, once, twice = ring[first % samples.size] - offset, 0, 0
-            for value in samples.span(ring, first + 1, self.number + 1):
-                value -= offset
-                once += last + value
-                twice += once
-                last = value
+            for piece in samples.span(ring, first + 1, self.number + 1):
+                for value in piece:
+                    value -= offset
+                    once += last + value
+                    twice += once
+                    last = value
             gained_v = (once + 2 * offset * count) * period_s / 2
             gained_d = (2 * twice - once) * period_s * period_s / 4 + offset * t * t / 2
             kalman.predict(t, gained_v, gained_d)
@@ -107,25 +109,26 @@ class Fusion:
                 d_gap = (kalman.d - d - (v + change / 2) * t - gained_d) * 0.001 / count
                 self._rows[axis] = (d * 0.001, v * 0.001, -0.001 * change / t, d_gap)
 
-    def rows(self, most: int) -> "array[float]":
+    def rows(self) -> "array[float]":
         """The next samples up to the filter: de, dn, du, ve, vn, vu, ae, an, au in SI."""
         samples, first = self.samples, self.written
-        self.written = min(first + most, self.number)
-        rows = array("f", bytes(36 * (self.written - first)))
+        self.written = min(first + ROWS, self.number)
+        rows = samples.rows
         period_s, half_s = samples.period_us * 1e-6, samples.period_us * 0.5e-6
         for axis in (0, 1, 2):
             ring, at = samples.axes[axis], axis
             d, v, bias, d_gap = self._rows[axis]
             gain = (ring[first % samples.size] * 0.001 - bias) * half_s
-            for value in samples.span(ring, first + 1, self.written + 1):
-                v += gain
-                rows[at] = d = d + v * period_s + d_gap
-                rows[at + 6] = a = value * 0.001 - bias
-                gain = a * half_s
-                rows[at + 3] = v = v + gain
-                at += 9
+            for piece in samples.span(ring, first + 1, self.written + 1):
+                for value in piece:
+                    v += gain
+                    rows[at] = d = d + v * period_s + d_gap
+                    rows[at + 6] = a = value * 0.001 - bias
+                    gain = a * half_s
+                    rows[at + 3] = v = v + gain
+                    at += 9
             self._rows[axis] = (d, v, bias, d_gap)
-        return rows
+        return memoryview(rows)[: 9 * (self.written - first)]  # type: ignore[return-value]
 
     def shift(self, axis: int, mm: float) -> None:
         """Count displacement from a new origin."""
@@ -134,4 +137,4 @@ class Fusion:
         self._rows[axis] = (row[0] - mm * 0.001,) + row[1:]
 
     def _energy(self, first: int, end: int) -> float:
-        return sum(self.samples.span(self.samples.lengths, first, end)) / max(end - first, 1)
+        return self.samples.total(first, end) / max(end - first, 1)

@@ -3,10 +3,11 @@
 import math
 
 from quakenode.motion.energy import EnergyWindow
-from quakenode.motion.event import Event
-from quakenode.motion.movement import Movement, Verdict, start_of
+from quakenode.motion.event import HOLD_S, Event
+from quakenode.motion.movement import Movement, Verdict
 from quakenode.motion.offset import set_origin
 from quakenode.motion.samples import IMPOSSIBLE, Samples
+from quakenode.motion.steps import start_of
 from quakenode.motion.trajectory import Trajectory
 
 TYPE_CHECKING = False
@@ -24,7 +25,6 @@ _LEAP_US = 3_600_000_000
 _SILENT_US = 5_000_000  # a sensor that has said nothing for this long is not working
 _LONGEST_EPOCH_US = 31_000_000
 _P_TO_S_US = 30_000_000  # onsets further apart are not those of one earthquake
-_HOLD_S = 5  # of quiet, and of GNSS stillness, before an event ends
 _KNOCK_OVER_S = 0.2  # of calm
 _AFTERSHOCK = 3  # times the threshold; a coda that crosses it again stays below this
 _RETRIGGER_US = 20_000_000  # on average, to spare the radio; three may come at once
@@ -62,9 +62,9 @@ class Monitor:
             event.trajectory.add(movement.step)
         elif verdict.moving:
             event = self._open(max(movement.onset_us, self._reported_to_us))
-        if event and verdict.moving:
-            event.active_us = max(event.active_us, movement.positive_us)
-            if not event.confirmed:
+        if event:
+            event.note_movement(movement, self._settings.offset_window_s)
+            if verdict.moving and not event.confirmed:
                 self._confirm(event)
         return verdict
 
@@ -111,7 +111,7 @@ class Monitor:
                 sequel.sequel = sequel.confirmed = True
                 sequel.triggered = event.triggered
                 self._alert("confirmed", now_us, sequel.fields())
-        elif up_to_date and now_us - event.active_us > _HOLD_S * 1_000_000 and self._ended(event):
+        elif up_to_date and now_us - event.active_us > HOLD_S * 1_000_000 and self._ended(event):
             self._close(event, "", False)
         elif event.needs_update(now_us):
             self._alert("update", now_us, event.fields())
@@ -162,7 +162,7 @@ class Monitor:
             if not event.confirmed:
                 new = window.calm_s > _KNOCK_OVER_S
             elif event.triggered:
-                coda = window.quiet_s > _HOLD_S
+                coda = window.quiet_s > HOLD_S
                 new = coda and window.energy > _AFTERSHOCK * window.threshold
             else:
                 new = now_us - event.onset_us > _P_TO_S_US
@@ -187,13 +187,13 @@ class Monitor:
         if trajectory is None:
             start_us = max(onset_us - _LEAD_US, self._reported_to_us)
             earliest_us = max(start_us - window_s * 500_000, self._reported_to_us + 500_000)
-            recent = [step for step in movement.steps() if earliest_us < step[0] <= self._now_us]
+            recent = movement.steps(earliest_us, self._now_us)
             before = [step for step in recent if step[0] <= start_us]
             if len(before) < len(recent):
                 start_us = start_of(recent[len(before)])
             elif self._has_gnss(_LONGEST_EPOCH_US):  # the next step starts where the last ended
                 start_us = max(min(movement.step[0], self._now_us), self._reported_to_us)
-            trajectory = Trajectory(start_us, movement.baseline, window_s + _HOLD_S, self._fused)
+            trajectory = Trajectory(start_us, movement.baseline, window_s + HOLD_S, self._fused)
             set_origin(trajectory, before)
             for step in recent[len(before) :]:
                 trajectory.add(step)
@@ -220,7 +220,7 @@ class Monitor:
         if not self._has_gnss(_LONGEST_EPOCH_US):
             return True
         if event.confirmed:
-            return movement.still_s >= _HOLD_S
+            return movement.still_s >= HOLD_S
         return movement.step[0] > event.active_us and not movement.in_run  # it may yet confirm
 
     def _close(self, event: Event, doubt: str, goes_on: bool) -> None:

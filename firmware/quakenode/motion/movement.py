@@ -8,17 +8,13 @@ from array import array
 
 from quakenode.motion.baseline import Baseline
 from quakenode.motion.chi_square import ChiSquare, quantile
+from quakenode.motion.steps import History, clear, length, middle_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
-
     from quakenode.gnss.solution import Velocity
+    from quakenode.motion.steps import Step
     from quakenode.settings.motion import MotionSettings
-
-    # A span of GNSS displacement: its end, whether it is free of slips, and its length in s,
-    # east, north and up in mm and their variances.
-    Step = tuple[int, bool, array[float]]
 
 _STRONG = 100  # a statistic of ten sigma
 _STRONG_SECONDS = 3
@@ -53,19 +49,20 @@ class Movement:
         self.step: Step = (0, False, array("f", (1, 0, 0, 0, 0, 0, 0)))  # the latest epoch
         self._settings = settings
         self._second_test = ChiSquare(settings.significance)
-        self._history: list[Step] = []  # whole seconds, oldest first
+        self._delay_s = settings.decision_window_s + 2
+        self._history = History(self._delay_s + 2 + settings.offset_window_s // 2)
         self._learnt_to_us = 0  # by the baseline, or passed over because of motion
         self._sums = array("f", bytes(40))  # of this second: as in a step, with full covariance
         self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
         self._statistics = array("f", bytes(4 * settings.decision_window_s))
         self._variances = array("f", bytes(4 * settings.offset_window_s))
         self._run_mm = [0.0, 0.0, 0.0]
-        self._strong = self._negatives = self._seconds = 0
+        self._streak = self._strong = self._negatives = self._votes = self._seconds = 0
 
     def add(self, velocity: "Velocity", in_motion: bool) -> Verdict:
         """Test an epoch. Nothing is learnt `in_motion`, or from the seconds that led up to it."""
         span_s, sums, test = velocity.interval_s, self._sums, self._epoch_test
-        learns = not in_motion and not self._strong
+        learns = not (in_motion or self._strong or self._streak > 1)
         unbiased = [velocity.mm_s[axis] - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
         bias_variance = self.baseline.unlearnt_mm_s() ** 2
         statistic = test.test(unbiased, velocity.covariance, bias_variance, learns * min(span_s, 1))
@@ -75,7 +72,7 @@ class Movement:
         for index in (0, 3, 5):
             values.append(velocity.covariance[index] * span_s * span_s * test.scale)
         if abs(velocity.time_us - self.step[0]) > _OUTAGE_US + int(span_s * 1e6):
-            self._statistics = array("f", bytes(4 * len(self._statistics)))
+            clear(self._statistics)
             self.in_run = self.moving = False
             self._strong = self.still_s = 0
         self.step = (velocity.time_us, trusted, values)
@@ -87,7 +84,9 @@ class Movement:
         self._doubtful += not trusted
         if positive and trusted:
             self._positives += 1
-            self._first_positive_us = self._first_positive_us or _middle_of(self.step)
+            self._first_positive_us = self._first_positive_us or middle_of(self.step)
+        if in_motion:
+            test.mean = self._second_test.mean = (0.0, 0.0, 0.0)
         if in_motion or velocity.time_us < self._learnt_to_us:
             self._learnt_to_us = velocity.time_us
         if sums[0] > 0.95:
@@ -96,9 +95,12 @@ class Movement:
             self.minimum_detectable_mm_s = test.minimum_detectable_mm_s()
         return Verdict(statistic, test.threshold, self.minimum_detectable_mm_s, self.moving)
 
-    def steps(self) -> "list[Step]":
-        """The recent past, up to the latest epoch."""
-        return self._history + [self._second(self._epoch_test.scale)] * (self._epochs > 0)
+    def steps(self, after_us: int, until_us: int) -> "list[Step]":
+        """The recent seconds that end in this span, and the part of one up to the latest epoch."""
+        steps = self._history.between(after_us, until_us)
+        if self._epochs and after_us < self.step[0] <= until_us:
+            steps.append(self._second(self._epoch_test.scale))
+        return steps
 
     def _second(self, scale: float) -> "Step":
         sums = self._sums
@@ -119,39 +121,37 @@ class Movement:
             statistic = 0
         if 2 * self._positives > self._epochs:  # shaking can average to nothing over a second
             statistic = max(statistic, 2 * test.threshold)
-        self._seconds += 1
+        self._votes += 1
         self.minimum_detectable_mm_s = test.minimum_detectable_mm_s()
         self._decide(statistic, [span_s * speed for speed in mm_s], step)
         self._test_variance(mm_s, step[2], bias_variance * test.scale)
-        self._sums = array("f", bytes(40))
+        clear(sums)
         self._epochs = self._positives = self._doubtful = self._first_positive_us = 0
 
-        history, delay_s = self._history, len(self._statistics) + 2
-        history.append(step)
-        del history[: -delay_s - 1 - len(self._variances) // 2]
+        self._history.add(step)
         if statistic > _STRONG:
             self._learnt_to_us = step[0]
         # The baseline learns late, so that the start of a movement is found before it is learnt.
-        ripe_us = step[0] - delay_s * 1_000_000
-        for past in history:
-            if self._learnt_to_us < past[0] <= ripe_us and past[1]:
+        for past in self._history.between(self._learnt_to_us, step[0] - self._delay_s * 1_000_000):
+            self._learnt_to_us = past[0]
+            if past[1]:
                 self.baseline.learn(past)
-                self._learnt_to_us = past[0]
 
     def _decide(self, statistic: float, step_mm: "list[float]", step: "Step") -> None:
         settings, window, threshold = self._settings, self._statistics, self._epoch_test.threshold
-        window[self._seconds % len(window)] = min(statistic, 2.5 * threshold)
+        window[self._votes % len(window)] = min(statistic, 2.5 * threshold)
         if settings.decision == "summed":
             moving = sum(window) > quantile(3 * len(window), _SUMMED_DEVIATE)
         else:
             moving = sum(value > threshold for value in window) >= settings.decision_positive_s
         seconds = round(step[2][0])
         self._negatives = 0 if statistic > threshold else self._negatives + seconds
+        self._streak = 0 if self._negatives else self._streak + 1
         if not self._negatives:
             self.positive_us = step[0]
         if not self.in_run and (moving or not self._negatives):
             self.in_run, self._run_mm = True, [0.0, 0.0, 0.0]
-            self.onset_us = self._first_positive_us or _middle_of(step)
+            self.onset_us = self._first_positive_us or middle_of(step)
         if self.in_run:
             # Ten sigma and more needs no long wait: if it goes on, or leaves a lasting step.
             least_mm = 1000 * settings.step_m
@@ -173,19 +173,8 @@ class Movement:
         ratio = 0.0
         for axis in (0, 1):
             ratio += mm_s[axis] ** 2 / (values[4 + axis] / squared_s + floor)
-        self._variances = window = (window + array("f", [ratio] * seconds))[-len(window) :]
+        for _ in range(seconds):
+            window[self._seconds % len(window)] = ratio
+            self._seconds += 1
         still = sum(window) < quantile(2 * len(window), _STILL_DEVIATE) and not self.moving
         self.still_s = self.still_s + seconds if still else 0
-
-
-def start_of(step: "Step") -> int:
-    return step[0] - int(step[2][0] * 1e6)
-
-
-def _middle_of(step: "Step") -> int:
-    return (start_of(step) + step[0]) // 2
-
-
-def length(vector: "Sequence[float]") -> float:
-    east, north, up = vector
-    return math.sqrt(east * east + north * north + up * up)

@@ -6,7 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from quakenode.motion.movement import Movement, Step
+    from quakenode.motion.movement import Movement
+    from quakenode.motion.steps import Step
     from quakenode.motion.trajectory import Trajectory
 
     Marks = list[tuple[int, array[float]]]
@@ -27,9 +28,10 @@ def set_origin(trajectory: "Trajectory", before: "list[Step]") -> None:
 
 
 def final_position(
-    trajectory: "Trajectory", still: "Marks", window_s: int
+    trajectory: "Trajectory", still_from_us: int, window_s: int
 ) -> "tuple[list[float], int]":
     """The median position in the first still window in mm, or else the latest, and its time."""
+    still = [mark for mark in trajectory.marks if mark[0] >= still_from_us]
     if len(still) < 2:
         return trajectory.mm[:], trajectory.time_us
     still = [mark for mark in still if mark[0] - still[0][0] < window_s * 1_000_000 - 50_000]

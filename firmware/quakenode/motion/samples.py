@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 IMPOSSIBLE = 4  # beside the flags of a block: a sample was not a number, or beyond any sensor
 WINDOW_US = 400_000  # of the energy
+ROWS = 32  # fused at a time
 
 _KEPT_US = 5_500_000
 _ABSURD_M_S2 = 400.0
@@ -24,6 +25,7 @@ class Samples:
         self.size = int(_KEPT_US / period_us) + 2 * block
         self.axes = [array("h", bytes(2 * self.size)) for _ in range(3)]
         self.lengths = array("H", bytes(2 * self.size))  # of each vector less gravity
+        self.rows = array("f", bytes(36 * ROWS))  # for fusion: made while the heap has room
         self.count = 0
         self.suspect = -1  # the latest sample that was clipped, made up or next to lost ones
         self.last_us = self.block_us = 0
@@ -84,11 +86,15 @@ class Samples:
     def time_of(self, number: int) -> int:
         return self.last_us + round((number + 1 - self.count) * self.period_us)
 
-    def span(self, ring: "array[int]", first: int, end: int) -> "array[int]":
-        """A copy of the samples from number `first` up to `end`."""
-        at = first % self.size
+    def span(self, ring: "array[int]", first: int, end: int) -> "tuple[Sequence[int], ...]":
+        """The samples from number `first` up to `end`, in one or two pieces, without a copy."""
+        at, view = first % self.size, memoryview(ring)
         over = at + end - first - self.size
-        return ring[at:] + ring[:over] if over > 0 else ring[at : at + end - first]
+        return (view[at:], view[:over]) if over > 0 else (view[at : at + end - first],)
+
+    def total(self, first: int, end: int) -> int:
+        """The sum of those samples' lengths."""
+        return sum(map(sum, self.span(self.lengths, first, end)))
 
     def _mended(self, sample: "Sequence[float]", at: int) -> "list[int]":
         """Cut to what 16 bits hold. An impossible sample repeats the one before."""

@@ -5,7 +5,8 @@ from array import array
 
 from quakenode.motion.energy import NOT_READY
 from quakenode.motion.fusion import Fusion
-from quakenode.motion.movement import length, start_of
+from quakenode.motion.samples import ROWS
+from quakenode.motion.steps import length, start_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
     from quakenode.motion.baseline import Baseline
     from quakenode.motion.energy import EnergyWindow
-    from quakenode.motion.movement import Step
+    from quakenode.motion.steps import Step
 
     FusedSink = Callable[[int, float, array[float]], None]
     # A step less the baseline: its end, mm (None for a gap) and variances (None if it may hold a
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 _JOIN_US = 30_000  # steps this close follow each other
 _PATIENCE_US = 2_600_000  # for an epoch, or for samples
-_ROWS = 32
 
 
 class Trajectory:
@@ -91,12 +91,12 @@ class Trajectory:
                     self._stop_fusing()
                     continue
                 time_us = fusion.samples.time_of(fusion.written + 1)
-                written = fusion.rows(_ROWS)
+                written = fusion.rows()
                 self._note_peaks(written)
                 self._sink(time_us, fusion.samples.period_us, written)
                 rows -= len(written) // 9
             elif self._take_leg(window, now_us, ending):
-                rows -= _ROWS if self._fusion else 4
+                rows -= ROWS if self._fusion else 4
             else:
                 return True
         return False

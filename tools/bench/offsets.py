@@ -1,0 +1,71 @@
+"""Errors of the permanent offset, with real strong motion placed all along real still logs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tools.bench._scenes import RECORDS, Array, Shaking, record, recorded, shake
+from tools.bench._table import print_table, triple
+from tools.recordings import LONG_GOOD_LOGS
+
+NEEDS_RECORDINGS = True
+_MARGINS_S = 70, 145  # for a baseline before the record, and for its summary after its start
+
+
+@dataclass
+class Errors:
+    cm: Array  # a row for each placement
+    sigmas: Array  # the same in stated standard deviations
+
+    @property
+    def rms_cm(self) -> Array:
+        return np.asarray(np.sqrt(np.mean(self.cm**2, axis=0)))
+
+    @property
+    def horizontal_cm(self) -> float:
+        return float(np.hypot(*self.rms_cm[:2]))
+
+    def covered(self, sigmas: float) -> float:
+        return float(np.mean(np.abs(self.sigmas) < sigmas))
+
+
+def errors(logs: Sequence[str], places: int, fused: bool, **settings: object) -> Errors:
+    """The records take turns at so many evenly spaced places in each log."""
+    found = []
+    for log in logs:
+        velocities = recorded(log)
+        span_s = (velocities[-1].time_us - velocities[0].time_us) / 1e6
+        for turn, at_s in enumerate(np.linspace(_MARGINS_S[0], span_s - _MARGINS_S[1], places)):
+            shaking = Shaking(record(RECORDS[turn % len(RECORDS)]), at_s)
+            summaries = shake(velocities, shaking, fused, settings).of_kind("summary")
+            (summary,) = [summary for summary in summaries if summary["confirmed"]]
+            error = summary["offset"] - shaking.offset
+            found.append([100 * error, error / summary["offset_sigma"]])
+    return Errors(*np.swapaxes(found, 0, 1))
+
+
+def main() -> None:
+    good = LONG_GOOD_LOGS
+    cases = {
+        "fused": errors(good, 18, True),
+        "GNSS alone": errors(good, 18, False),
+        "GNSS alone, quadratic baseline": errors(good, 18, False, baseline="quadratic"),
+        "GNSS alone, mean of 60 s": errors(good, 18, False, baseline_s=60),
+        "GNSS alone, windows of 30 s": errors(good, 18, False, offset_window_s=30),
+    }
+    for log in (*good, "static-prague-poor-sky"):
+        cases[f"GNSS alone, {log}"] = errors([log], 18, False)
+    print_table(
+        ["Offsets", "Placements", "RMS cm", "Horizontal cm", "Within 1 / 2 sigma %"],
+        [
+            [
+                name,
+                len(found.cm),
+                triple(found.rms_cm, 1),
+                f"{found.horizontal_cm:.1f}",
+                triple([100 * found.covered(sigmas) for sigmas in (1, 2)], 0),
+            ]
+            for name, found in cases.items()
+        ],
+    )
