@@ -23,6 +23,7 @@ _IONOSPHERE_WEIGHT = 1.0  # of the broadcast model, as an observation good to 1 
 _PINNED = 1e6  # the weight that holds an unknown where it is
 _ELSEWHERE_M = 150
 _ELSEWHERE_AFTER_OUTAGE_M = 15
+_LARGEST_MISFIT_M = 40  # of the median range: beyond it, distrust of the ranges hides the error
 _FIXES_TO_AGREE = 5
 
 
@@ -65,20 +66,21 @@ class Position:
         The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
         """
         try:
-            of_code = self._from_code(tracks)
-            if self._agrees(of_code, wary) and (average or not self.fixes):
+            of_code, misfit_m = self._from_code(tracks)
+            if self._agrees(of_code, misfit_m, wary) and (average or not self.fixes):
                 self._average(mixed(of_code, self._from_phase(tracks)), span_s)
         except ValueError:
             pass  # too few satellites to say anything
         for track in tracks:
             track.noise.take_mean()  # what was not used now must not be used later
 
-    def _agrees(self, normals: "Normals", wary: bool) -> bool:
+    def _agrees(self, normals: "Normals", misfit_m: float, wary: bool) -> bool:
         step_m = solution(normals[:3] + [normals[4][:3] + [0.0]])  # with the ionosphere as it is
         distance_m2 = sum([metres * metres for metres in step_m])
         limit_m = _ELSEWHERE_AFTER_OUTAGE_M if wary or self.dissent else _ELSEWHERE_M
         variance_m2 = 1 / eliminated(normals, 2)[0][0]  # of the height, the weakest
-        if self.fixes and distance_m2 > max(limit_m**2, 9 * max(self._scatter_m2, variance_m2)):
+        far = distance_m2 > max(limit_m**2, 9 * max(self._scatter_m2, variance_m2))
+        if self.fixes and (far or misfit_m > _LARGEST_MISFIT_M):
             self.dissent += 1
             return False
         self.dissent = 0
@@ -89,7 +91,7 @@ class Position:
     def _average(self, normals: "Normals", span_s: int) -> None:
         weight = _IONOSPHERE_WEIGHT if self._with_ionosphere else _PINNED
         observe(normals, (0, 0, 0, 1, -self.ionosphere_m), weight)
-        for axis in range(3 * self.surveyed):
+        for axis in range(3 if self.surveyed else 0):
             normals[axis][axis] += _PINNED
         self._averaged_s = min(self._averaged_s + span_s, _MEMORY_S)
         share = span_s / self._averaged_s
@@ -101,22 +103,23 @@ class Position:
         if not self.surveyed:
             self.follow(step_m)
 
-    def _from_code(self, tracks: "list[Track]") -> "Normals":
-        """With a clock for each system, since a receiver delays each in its own way."""
-        normals = empty(5)
+    def _from_code(self, tracks: "list[Track]") -> "tuple[Normals, float]":
+        """And the median misfit. Each system has a clock: a receiver delays each in its own way."""
+        normals, sizes_m = empty(5), []
         for system in sorted({track.satellite >> 8 for track in tracks}):
             members = [track for track in tracks if track.satellite >> 8 == system]
             misfits_m = [self._code_misfit_m(track, members[0].code_um()) for track in members]
             middle_m, own = sorted(misfits_m)[len(members) // 2], empty(6)
             for track, metres in zip(members, misfits_m):
                 (e, n, u), metres = track.row[:3], metres - middle_m
+                sizes_m.append(abs(metres))
                 variance = 36 if system == GLONASS else 1  # each channel has its own delay
                 variance += 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
                 if self.fixes:  # reflections are large: a range far from its fellows counts little
                     variance += metres * metres / 9
                 observe(own, (1, -e, -n, -u, track.arc.ionosphere()[0], metres), 1 / variance)
             normals = mixed(normals, eliminated(own, 1))
-        return normals
+        return normals, sorted(sizes_m)[len(sizes_m) // 2]
 
     def _code_misfit_m(self, track: "Track", clock_um: int) -> float:
         metres = (track.code_um() - clock_um) / 1e6
@@ -136,6 +139,7 @@ class Position:
                 # What no averaging removes: clock drift, and structure in the atmosphere.
                 variance = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * slant * slant
                 variance += 0.012 * tracking_variance(track.cno)
+                variance += (mean_mm_s / 3) ** 4  # one bad orbit or clock must not move the antenna
                 weight = self.fixes / (self.fixes + 12) / variance  # the first means are noisy
                 observe(normals, [1.0] + list(track.row[:3]) + rates + [mean_mm_s], weight)
                 count += 1
