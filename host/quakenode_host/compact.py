@@ -109,7 +109,7 @@ def _shared_names(tree: ast.Module) -> set[str]:
         elif isinstance(node, ast.Attribute) and _id(node.value) != "self":
             names.add(node.attr)
         elif isinstance(node, ast.ClassDef) and any(_names(base) & imported for base in node.bases):
-            names |= _names(node) - _outer_names(tree)
+            names |= {name for name in _names(node) if not name.isupper()}
     return names
 
 

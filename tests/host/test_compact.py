@@ -31,13 +31,16 @@ CHILD = """
 from base import Base
 
 class Child(Base):
+    def _method(self):
+        return self._own
+
     def result(self):
         self._own = 7
         try:
             raise ValueError(self._inherited)
         except ValueError as error:
             caught = error.args[0]
-        return self.scaled(by_keyword=2) + [caught, getattr(self, "_own")]
+        return self.scaled(by_keyword=2) + [caught, self._method()]
 """
 
 
