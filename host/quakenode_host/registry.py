@@ -26,7 +26,6 @@ _OPTIONAL = {
     "longitude": ["lon", "long", "lng"],
     "height": ["elevation", "elev", "altitude", "alt"],
 }
-_METRES = {"": 1, "m": 1, "metres": 1, "meters": 1, "km": 1e3, "ft": 0.3048}
 
 
 @dataclass
@@ -112,22 +111,20 @@ def _json_records(path: Path) -> Iterator[tuple[str, Any]]:
 
 def _csv_records(path: Path) -> Iterator[tuple[str, Any]]:
     table = read_table(path, _REQUIRED, _OPTIONAL)
-    if (unit := table.units.get("height", "")) not in _METRES:
-        raise InputError(f"{table.name}: height is in {quoted(unit)}. Give it in metres.")
     for row in table:
         values: dict[str, Any] = {"id": row.number("id"), "key": row.text("key")}
         if row.has("name"):
             values["name"] = row.text("name")
         if row.has("latitude") or row.has("longitude"):
-            values["position"] = _csv_position(row, _METRES[unit])
+            values["position"] = _csv_position(row)
         yield f"{table.name}, line {row.line}", values
 
 
-def _csv_position(row: Row, metres: float) -> dict[str, float]:
+def _csv_position(row: Row) -> dict[str, float]:
     return {
         "latitude": row.number("latitude"),
         "longitude": row.number("longitude"),
-        "height": row.number("height") * metres if row.has("height") else 0.0,
+        "height": row.metres("height") if row.has("height") else 0.0,
     }
 
 

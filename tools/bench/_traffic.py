@@ -124,7 +124,7 @@ def _time_us(packet: bytes) -> int:
     return decode(packet)["time_us"]
 
 
-def wait_for(condition: Callable[[], _T], patience_s: float = 90) -> _T:
+def wait_for(condition: Callable[[], _T], patience_s: float = 60) -> _T:
     deadline_s = time.monotonic() + patience_s
     while not (result := condition()):
         if time.monotonic() > deadline_s:

@@ -7,7 +7,6 @@ so whenever the process is killed they are all on disk or none is. Nobody is tol
 """
 
 import json
-import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
@@ -20,12 +19,10 @@ from quakenode_host.gateway import admission, outbox, roll, views
 from quakenode_host.gateway.admission import FRESH_US, Message, RefusedError
 from quakenode_host.gateway.frames import Arrival
 from quakenode_host.gateway.solver import Solver
+from quakenode_host.gateway.station_lists import StationLists
 from quakenode_host.gateway.store import LIVE, Store
 from quakenode_host.network import Event, NetworkSettings
 from quakenode_host.registry import Entry
-
-_STATIONS_EVERY_S = 1.0
-_STATIONS_A_SECOND = 1000  # a longer list is written less often
 
 
 def system_clock_us() -> int:
@@ -60,14 +57,13 @@ class Gateway:
     ) -> None:
         """`forward_to` and `publish` fill the outbox. Nothing is sent back to its source."""
         self.store = Store(database)
+        self.station_lists = StationLists(self.store)
         self.settings = settings or NetworkSettings()
         self.clock_us = clock_us
         self.datasets: frozenset[int] = frozenset()  # those that packets have come for
         self._observer = observer or Observer()
         self._forward_to, self._publish = forward_to, publish
         self._solvers: dict[int, Solver] = {}
-        self._unwritten: dict[tuple[int, str], Event] = {}  # their stations are not yet stored
-        self._stations_due_s = 0.0
         self.set_nodes(nodes or {})
 
     def __enter__(self) -> Self:
@@ -90,7 +86,11 @@ class Gateway:
                 return
             self._solvers = {LIVE: Solver(self.store, LIVE, self.settings)}
             self._record(LIVE, self._solvers[LIVE].rebuild(self.clock_us()), [])
-            self._complete_stations()
+            # A gateway that was killed may have left lists of stations unwritten.
+            unsettled = self.store.execute("SELECT dataset, time_us FROM events WHERE NOT settled")
+            for dataset, time_us in unsettled.fetchall():
+                self._record(dataset, self._solver(dataset).recall(time_us), [])
+        self.flush()
 
     def receive(self, arrivals: Iterable[Arrival]) -> list[Event]:
         """Take a batch of packets, and return the events that it changed."""
@@ -122,14 +122,9 @@ class Gateway:
             self._observer.on_event(form)
         return [event for event, _ in changed]
 
-    def flush(self, only_if_due: bool = False) -> None:
-        """Store the changed events' lists of stations, which cost too much for every packet."""
-        if self._unwritten and not (only_if_due and time.monotonic() < self._stations_due_s):
-            count = sum(event.station_count for event in self._unwritten.values())
-            with self.store.transaction():
-                self._write_stations()
-            pause_s = max(_STATIONS_EVERY_S, count / _STATIONS_A_SECOND)
-            self._stations_due_s = time.monotonic() + pause_s
+    def flush(self) -> None:
+        """Bring the stored lists of stations up to date."""
+        self.station_lists.flush()
 
     def events(self) -> list[dict[str, Any]]:
         """The standing events of every dataset in JSON form, with their stations."""
@@ -160,7 +155,7 @@ class Gateway:
         if entry and admission.is_private(entry) and self._forward_to not in (None, arrival.source):
             outbox.forward(self.store, entry.id, message["kind"], arrival.packet, now_us)
         if message["kind"] == "heartbeat" and admission.supersedes(message, heartbeat):
-            roll.note_heartbeat(self.store, dataset, arrival.packet)
+            roll.note_heartbeat(self.store, dataset, message, arrival.packet)
             news[dataset].append(message)
         elif "onset_us" in message:
             news[dataset].append(message)
@@ -183,7 +178,7 @@ class Gateway:
         now_us = causes[-1]["received_us"] if causes else self.clock_us()
         changed = []
         for event in {event.id: event for event in events}.values():
-            self._unwritten[dataset, event.id] = event
+            self.station_lists.add(dataset, event)
             form = event.as_dict(stations=False)
             row = dataset, event.id, event.status, event.hypocentre.time_us, event.updated_us
             brief = json.dumps(form)
@@ -203,19 +198,3 @@ class Gateway:
                 outbox.publish_event(self.store, form, now_us)
             changed.append((event, form))
         return changed
-
-    def _complete_stations(self) -> None:
-        """Solve again each event whose stations were still unwritten when a gateway was killed."""
-        self._write_stations()
-        rows = self.store.execute("SELECT dataset, time_us FROM events WHERE NOT settled")
-        for dataset, time_us in rows.fetchall():
-            self._record(dataset, self._solver(dataset).recall(time_us), [])
-        self._write_stations()
-        self.store.execute("UPDATE events SET settled = 1 WHERE NOT settled")
-
-    def _write_stations(self) -> None:
-        for key, event in self._unwritten.items():
-            stations = json.dumps(event.as_dict()["stations"])
-            self.store.execute("REPLACE INTO stations VALUES (NULL, ?, ?, ?)", (*key, stations))
-            self.store.execute("UPDATE events SET settled = 1 WHERE dataset = ? AND id = ?", key)
-        self._unwritten.clear()

@@ -50,10 +50,12 @@ def note_heard(store: Store, dataset: int, message: Message, arrival: Arrival) -
     )
 
 
-def note_heartbeat(store: Store, dataset: int, packet: bytes) -> None:
-    health = alerts.describe(packets.decode(packet))
+def note_heartbeat(store: Store, dataset: int, message: Message, packet: bytes) -> None:
+    health = alerts.describe(message)
+    del health["received_us"]
     place = [health[name] for name in ("latitude", "longitude", "height")]
-    reported = json.dumps(place) if place[0] is not None and abs(place[0]) <= 90 else None
+    on_earth = place[0] is not None and abs(place[0]) <= 90 and abs(place[1]) <= 180
+    reported = json.dumps(place) if on_earth else None
     store.execute(
         "UPDATE nodes SET heartbeat = ?, health = ?, reported = coalesce(?, reported) "
         "WHERE dataset = ? AND node = ?",

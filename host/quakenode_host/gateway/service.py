@@ -35,6 +35,7 @@ class Service:
         self._told: dict[Link, tuple[bool, str]] = {}
         self._list_stamp: object = None  # so the list is read once more, and no change is missed
         self._chores_due_s = 0.0
+        self._busy = False
 
     def add_serial_port(self, name: str, baud: int) -> None:
         self._add(SerialPort(name, baud, self._inbox.put))
@@ -80,14 +81,14 @@ class Service:
         """Take what has queued up as one batch, so that a burst costs one solution."""
         batch: list[Arrival] = []
         with suppress(queue.Empty):
-            batch += self._inbox.get(timeout=wait_s)
+            batch += self._inbox.get(timeout=0 if self._busy else wait_s)
             while len(batch) < _BATCH or self.stopping:
                 batch += self._inbox.get_nowait()
         if batch:
             self._gateway.receive(batch)
         for publisher in self._publishers:
             publisher.pump(self._gateway.store, self._gateway.clock_us())
-        self._gateway.flush(only_if_due=True)
+        self._busy = self._gateway.station_lists.work()
         self._tell_of_links()
         if time.monotonic() > self._chores_due_s:
             self._chores_due_s = time.monotonic() + _CHORES_S

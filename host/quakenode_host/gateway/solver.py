@@ -4,7 +4,9 @@ That is after a restart, and when a packet comes from a time that the solution d
 from another gateway's queue. The same packets in the same order give the same events and ids.
 """
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from quakenode.link.packets import ALERT_KINDS
 from quakenode_host.gateway.admission import Message
@@ -13,6 +15,7 @@ from quakenode_host.network import Event, Network, NetworkSettings
 
 _HOUR_US = 3_600_000_000
 _MARGIN_US = 600_000_000  # the onsets of one earthquake lie closer together than this
+_SAME_EVENT_US = 30_000_000
 _HEARTBEATS_SEARCHED = 50
 
 
@@ -25,6 +28,11 @@ class _Window:
     def covers(self, time_us: int) -> bool:
         return self.from_us + _MARGIN_US <= time_us <= self.to_us - _MARGIN_US
 
+    def takes(self, message: Message) -> bool:
+        """A heartbeat from before it still tells where its node is."""
+        from_us = 0 if message["kind"] == "heartbeat" else self.from_us
+        return from_us <= message["time_us"] <= self.to_us
+
 
 class Solver:
     def __init__(self, store: Store, dataset: int, settings: NetworkSettings) -> None:
@@ -36,16 +44,16 @@ class Solver:
         """The events from an hour before this time on; all of them for a recording."""
         self._present = self._window(time_us if self._dataset == LIVE else 0, None)
         self._past = None
-        return self._present.network.events()
+        return self._events(self._present)
 
     def add(self, messages: list[Message]) -> list[Event]:
         """The events that may have changed. The messages are in the store already."""
         onsets_us = sorted(m["onset_us"] for m in messages if m["dated"] and "onset_us" in m)
         if self._present is None:
             return self.rebuild(min(onsets_us, default=messages[0]["received_us"]))
-        events = _feed(self._present, messages)
-        if self._past:
-            events += _feed(self._past, messages)
+        events = []
+        for window in filter(None, (self._present, self._past)):
+            events += _feed(window.network, filter(window.takes, messages))
         for onset_us in reversed(onsets_us):
             events += self.recall(onset_us)
         return events
@@ -57,7 +65,7 @@ class Solver:
         if not self._present or time_us > self._present.from_us - 3 * _HOUR_US:
             return self.rebuild(time_us)  # so near that two windows could overlap
         self._past = self._window(time_us, time_us + _HOUR_US)
-        return self._past.network.events()
+        return self._events(self._past)
 
     def _window(self, time_us: int, to_us: int | None) -> _Window:
         """It begins and ends outside every known event."""
@@ -69,9 +77,25 @@ class Solver:
         network = Network(self._settings)
         for node, position in self._store.positions(self._dataset, surveyed_only=True).items():
             network.place(node, position)
-        network.add_all(self._heartbeats_before(from_us))
-        network.add_all(self._store.messages(self._dataset, ALERT_KINDS, (from_us, to_us)))
+        _feed(network, self._heartbeats_before(from_us))
+        _feed(network, self._store.messages(self._dataset, ALERT_KINDS, (from_us, to_us)))
         return _Window(from_us, to_us, network)
+
+    def _events(self, window: _Window) -> list[Event]:
+        """With new settings or positions an event may come out under a new id: the old one goes."""
+        events = window.network.events()
+        ids = {event.id for event in events}
+        replaced = [
+            replace(event, id=old, status="withdrawn")
+            for event in events
+            for (old,) in self._store.execute(
+                "SELECT id FROM events WHERE dataset = ? AND status != 'withdrawn' "
+                "AND abs(time_us - ?) < ?",
+                (self._dataset, event.hypocentre.time_us, _SAME_EVENT_US),
+            )
+            if old not in ids
+        ]
+        return replaced + events
 
     def _events_at(self, time_us: int) -> tuple[int, int] | None:
         first_us, last_us = self._store.execute(
@@ -98,9 +122,10 @@ class Solver:
         return heartbeats[::-1]
 
 
-def _feed(window: _Window, messages: list[Message]) -> list[Event]:
-    return window.network.add_all(
-        message
-        for message in messages
-        if window.from_us <= message["time_us"] <= window.to_us or not message["dated"]
-    )
+def _feed(network: Network, messages: Iterable[Message]) -> list[Event]:
+    messages = list(messages)
+    try:
+        return network.add_all(messages)
+    except Exception:  # a fault in the solution must not cost the packets, nor stop the alerts
+        logging.getLogger(__name__).exception("The packets are stored, but could not be located.")
+        return []

@@ -2,6 +2,8 @@
 
 const ANSWERS = JSON.parse(byId("answers").textContent);
 const POLL_MS = 1000;
+const PATIENCE_MS = 20000;
+const NO_ANSWER = new Error("the gateway does not answer");
 const SHAKING_S = 30;
 const LATEST_EVENT_S = 3600; // the live map shows an event this long without being asked
 
@@ -15,10 +17,14 @@ const originOf = (state) => state.datasets.find((dataset) => dataset.id === stat
 
 async function ask(route) {
   if (ANSWERS) return ANSWERS[route] ?? null;
-  const response = await fetch(address(route), { signal: AbortSignal.timeout(20000) });
-  if (response.status === 404) return null;
-  if (!response.ok) throw new Error(response.statusText);
-  return response.json();
+  try {
+    const response = await fetch(address(route), { signal: AbortSignal.timeout(PATIENCE_MS) });
+    if (response.status === 404) return null;
+    if (response.ok) return await response.json();
+  } catch {
+    // The banner says so.
+  }
+  throw NO_ANSWER;
 }
 
 // A slow answer is asked for less often, so that a page does not hold a large gateway up.
@@ -61,8 +67,13 @@ let loading = Promise.resolve();
 function refresh() {
   loading = loading
     .then(load)
-    .then(() => (data.lost = false), (error) => { data.lost = true; console.warn(error); })
-    .then(draw);
+    .then(() => (data.lost = false))
+    .catch((error) => {
+      data.lost = true;
+      if (error !== NO_ANSWER) reportError(error);
+    })
+    .then(draw)
+    .catch(reportError);
   return loading;
 }
 
