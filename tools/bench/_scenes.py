@@ -29,7 +29,7 @@ START_US = 1_400_000_000_000_000
 RECORDS = ("HWA073", "TTN020", "TTN061")
 NOISE_M_S2 = 0.005  # an LSM6DSOX at 104 Hz
 GRAVITY = np.array([0, 0, 9.81])
-_SIGMA_MM = np.array([0.7, 1.0, 1.7])
+SIGMA_MM = np.array([0.7, 1.0, 1.7])
 
 
 @dataclass
@@ -96,12 +96,12 @@ def still(seconds: float, rate_hz: int = 1, seed: int = 0) -> list[Velocity]:
     bias = lfilter(
         [0.15 * np.sqrt(1 - fade**2)], [1, -fade], random.normal(size=(count, 3)), axis=0
     )
-    ee, nn, uu = (_SIGMA_MM**2 * (0.6 * rate_hz**2 + 0.4 * rate_hz)).tolist()
+    ee, nn, uu = (SIGMA_MM**2 * (0.6 * rate_hz**2 + 0.4 * rate_hz)).tolist()
     return [
         Velocity(
             START_US + index * 1_000_000 // rate_hz, 1 / rate_hz, mm_s, (ee, 0, 0, nn, 0, uu), 15
         )
-        for index, mm_s in enumerate(((phase + walk + bias) * _SIGMA_MM).tolist())
+        for index, mm_s in enumerate(((phase + walk + bias) * SIGMA_MM).tolist())
     ]
 
 

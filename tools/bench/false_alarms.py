@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.signal import lfilter
 
 from quakenode.settings import Settings
 from quakenode_host.replay.collector import Collector
 from quakenode_host.replay.playback import play
-from tools.bench._scenes import blocks, recorded, run
+from tools.bench._scenes import SIGMA_MM, blocks, recorded, run, still
 from tools.bench._table import print_table
 from tools.recordings import DATA, GOOD_LOGS, STATIC_LOGS, log_path
 
@@ -34,6 +35,23 @@ def knocked(log: str) -> Iterator[Collector]:
         yield run(velocities, blocks(m_s2, velocities[0].time_us + 30_000_000))
 
 
+def simulated_day(correlated: float, decision: str = "k-of-n", hours: float = 24) -> Collector:
+    """Made-up velocities, with noise of `correlated` sigmas and 30 s added, and slips.
+
+    A slip that quality control removes leaves no trace here, so these are the ones it can only
+    mark as unreliable: one in ten minutes, in bursts of up to five epochs.
+    """
+    velocities, random, fade = still(hours * 3600), np.random.default_rng(1), np.exp(-1 / 30)
+    white = random.normal(0, correlated * np.sqrt(1 - fade**2), (len(velocities), 3))
+    for velocity, slow in zip(velocities, lfilter([1], [1, -fade], white, axis=0), strict=True):
+        velocity.mm_s = tuple((velocity.mm_s + slow * SIGMA_MM).tolist())
+    for first in random.integers(len(velocities), size=round(6 * hours)):
+        for velocity in velocities[first : first + random.integers(1, 6)]:
+            velocity.mm_s = tuple((velocity.mm_s + random.normal(0, 100, 3)).tolist())
+            velocity.reliable = False
+    return run(velocities, (), {"decision": decision})
+
+
 def main() -> None:
     results = {log: [replayed(log, decision) for decision in DECISIONS] for log in STATIC_LOGS}
     rows: list[list[object]] = [
@@ -57,3 +75,10 @@ def main() -> None:
         counts = [sum(len(r.of_kind(kind)) for r in runs) for kind in ("trigger", "confirmed")]
         rows.append([log, len(runs), *counts])
     print_table(["Knocks on", "Records", "Triggers", "Confirmed"], rows)
+
+    rows = []
+    for correlated in (0.5, 1.0):
+        days = [simulated_day(correlated, decision) for decision in DECISIONS]
+        counts = [len(day.of_kind("confirmed")) for day in days]
+        rows.append([f"{correlated} sigma", f"{positive_percent(days[0]):.2f}", *counts])
+    print_table(["24 simulated hours, correlated noise", "Positive %", *confirmed], rows)

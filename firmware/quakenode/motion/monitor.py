@@ -28,6 +28,7 @@ _P_TO_S_US = 30_000_000  # onsets further apart are not those of one earthquake
 _KNOCK_OVER_S = 0.2  # of calm
 _AFTERSHOCK = 3  # times the threshold; a coda that crosses it again stays below this
 _RETRIGGER_US = 20_000_000  # on average, to spare the radio; three may come at once
+_NOISIER_US = 45_000_000  # an F-test that fails this long without motion has met a worse sky
 _SHORT_BASELINE_S = 50
 
 
@@ -104,7 +105,7 @@ class Monitor:
         rows = window.samples.size // 20 + 1 if window else 100  # a quarter of a second
         up_to_date = event.trajectory.work(window, now_us, rows, False)
         if now_us - event.onset_us > self._settings.longest_event_s * 1_000_000:
-            goes_on = event.confirmed and self._has_gnss(_SILENT_US)
+            goes_on = event.confirmed and self._movement.in_run and self._has_gnss(_SILENT_US)
             self._close(event, "too-long", goes_on)
             if goes_on:
                 sequel = self._open(event.trajectory.time_us, event.trajectory)
@@ -160,7 +161,8 @@ class Monitor:
             event = self._open(window.onset_us())
         else:
             if not event.confirmed:
-                new = window.calm_s > _KNOCK_OVER_S
+                # A slide is calm between its start and its stop, but GNSS sees it.
+                new = window.calm_s > _KNOCK_OVER_S and not self._movement.strong_s
             elif event.triggered:
                 coda = window.quiet_s > HOLD_S
                 new = coda and window.energy > _AFTERSHOCK * window.threshold
@@ -219,9 +221,10 @@ class Monitor:
             return False
         if not self._has_gnss(_LONGEST_EPOCH_US):
             return True
-        if event.confirmed:
-            return movement.still_s >= HOLD_S
-        return movement.step[0] > event.active_us and not movement.in_run  # it may yet confirm
+        if movement.in_run or movement.step[0] < event.active_us:  # GNSS may yet find motion
+            return False
+        noisier = self._now_us - event.active_us > _NOISIER_US
+        return movement.still_s >= HOLD_S or noisier or not event.confirmed
 
     def _close(self, event: Event, doubt: str, goes_on: bool) -> None:
         """Send the summary. If the trajectory `goes_on`, the next event starts where this ends."""

@@ -45,6 +45,7 @@ class Movement:
         self.minimum_detectable_mm_s = 0.0  # over a second
         self.onset_us = self.positive_us = 0  # the first and last of a run of positive seconds
         self.in_run = False
+        self.strong_s = 0  # of that run, beyond ten sigma
         self.still_s = 0  # seconds in a row in which the F-test found the variance of rest
         self.step: Step = (0, False, array("f", (1, 0, 0, 0, 0, 0, 0)))  # the latest epoch
         self._settings = settings
@@ -57,12 +58,12 @@ class Movement:
         self._statistics = array("f", bytes(4 * settings.decision_window_s))
         self._variances = array("f", bytes(4 * settings.offset_window_s))
         self._run_mm = [0.0, 0.0, 0.0]
-        self._streak = self._strong = self._negatives = self._votes = self._seconds = 0
+        self._streak = self._negatives = self._votes = self._seconds = 0
 
     def add(self, velocity: "Velocity", in_motion: bool) -> Verdict:
         """Test an epoch. Nothing is learnt `in_motion`, or from the seconds that led up to it."""
         span_s, sums, test = velocity.interval_s, self._sums, self._epoch_test
-        learns = not (in_motion or self._strong or self._streak > 1)
+        learns = not (in_motion or self.strong_s or self._streak > 1)
         unbiased = [velocity.mm_s[axis] - self.baseline.mm_s[axis] for axis in (0, 1, 2)]
         bias_variance = self.baseline.unlearnt_mm_s() ** 2
         statistic = test.test(unbiased, velocity.covariance, bias_variance, learns * min(span_s, 1))
@@ -74,7 +75,7 @@ class Movement:
         if abs(velocity.time_us - self.step[0]) > _OUTAGE_US + int(span_s * 1e6):
             clear(self._statistics)
             self.in_run = self.moving = False
-            self._strong = self.still_s = 0
+            self.strong_s = self.still_s = 0
         self.step = (velocity.time_us, trusted, values)
         for index in range(4):
             sums[index] += values[index]
@@ -156,15 +157,15 @@ class Movement:
             # Ten sigma and more needs no long wait: if it goes on, or leaves a lasting step.
             least_mm = 1000 * settings.step_m
             if statistic > _STRONG and length(step_mm) > least_mm / 2:
-                self._strong += min(seconds, _STRONG_SECONDS - 1)
+                self.strong_s += min(seconds, _STRONG_SECONDS - 1)
             # A glitch could go back unseen in a doubtful second, so none may lie in a step.
             self._run_mm = [a + b for a, b in zip(self._run_mm, step_mm) if step[1]]
-            moving = moving or self._strong >= _STRONG_SECONDS
+            moving = moving or self.strong_s >= _STRONG_SECONDS
             if self._negatives >= _RUN_ENDS_AFTER:
                 moving = moving or bool(
-                    self._strong and self._run_mm and length(self._run_mm) > least_mm
+                    self.strong_s and self._run_mm and length(self._run_mm) > least_mm
                 )
-                self.in_run, self._strong = False, 0
+                self.in_run, self.strong_s = False, 0
         self.moving = moving
 
     def _test_variance(self, mm_s: "list[float]", values: "array[float]", floor: float) -> None:

@@ -16,7 +16,7 @@ from tests.firmware.motion.scenes import (
     velocity_error_mm_s,
     without,
 )
-from tools.bench._scenes import made_up_quake, moved, run, still
+from tools.bench._scenes import Shaking, made_up_quake, moved, run, still
 
 QUAKE = made_up_quake(100)
 BOTH = pytest.mark.parametrize("samples", [None, ()], ids=["fused", "gnss-only"])
@@ -48,6 +48,20 @@ def test_a_noisier_sky_in_the_shaking_does_not_hold_the_event_open():
     summary = only_summary(scene.play(), "good")
     assert at_s(summary["time_us"]) < 140
     assert_offset(summary, QUAKE.offset, 0.06)
+
+
+def test_noise_that_stays_higher_than_stated_does_not_hold_it_open_for_long():
+    scene = Scene(QUAKE, seconds=240)
+    for velocity in scene.velocities[103:]:
+        velocity.mm_s = tuple(np.add(velocity.mm_s, 2.2 * np.sin(at_s(velocity.time_us) * 2)))
+    assert at_s(only_summary(scene.play(()), "good")["time_us"]) < 170
+
+
+def test_a_slide_that_jolts_only_at_its_start_and_stop_is_one_event():
+    m_s2 = np.zeros((300, 3))
+    m_s2[1:11, 0], m_s2[251:261, 0] = 1, -1
+    slide = Shaking(m_s2, 100.3)
+    assert_offset(only_summary(Scene(slide, seconds=130).play(), "good"), slide.offset)
 
 
 @pytest.mark.parametrize("rate_hz", [1, 5])

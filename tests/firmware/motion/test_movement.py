@@ -8,6 +8,7 @@ from quakenode.settings import Settings
 from quakenode.settings.section import SettingsError
 from tests.firmware.motion.scenes import assert_offset, at_s, between, kinds
 from tools.bench._scenes import moved, run, still
+from tools.bench.false_alarms import simulated_day
 
 RATES = (1, 2, 5, 10)
 
@@ -65,6 +66,10 @@ def test_a_creep_is_confirmed_in_the_same_time_at_every_rate(rate_hz, decision):
     assert summary["duration"] == pytest.approx(30, abs=1.5)
     assert summary["quality"] == "good"
     assert_offset(summary, [0.18, 0, 0])
+
+
+def test_correlated_noise_and_marked_slips_raise_no_alert():
+    assert not kinds(simulated_day(1.0, hours=4))
 
 
 def test_three_of_four_decides_sooner():
