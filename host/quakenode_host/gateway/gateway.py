@@ -141,6 +141,8 @@ class Gateway:
         """Store a packet, add it to the lists that it belongs in, and name its counts."""
         message, entry = admission.authenticate(arrival, self.nodes)
         dataset = self.store.dataset(message["origin"], arrival.recording)
+        if dataset != LIVE:
+            self._list_in_recording(dataset, entry)
         self.datasets |= {dataset}
         now_us = message["received_us"] = arrival.time_us or self.clock_us()
         heartbeat = roll.last_heartbeat(self.store, dataset, message["node"])
@@ -150,8 +152,6 @@ class Gateway:
                 raise RefusedError("replayed", message["node"])
             return ["duplicate"]
         roll.note_heard(self.store, dataset, message, arrival)
-        if entry and dataset != LIVE:
-            roll.describe(self.store, dataset, entry)
         if entry and admission.is_private(entry) and self._forward_to not in (None, arrival.source):
             outbox.forward(self.store, entry.id, message["kind"], arrival.packet, now_us)
         if message["kind"] == "heartbeat" and admission.supersedes(message, heartbeat):
@@ -164,6 +164,15 @@ class Gateway:
             if self._publish:
                 outbox.publish_alert(self.store, alerts[-1], now_us)
         return ["accepted", "late"] if message["timing"] == "late" else ["accepted"]
+
+    def _list_in_recording(self, dataset: int, signer: Entry | None) -> None:
+        """Entries with the public key describe every recording; others only what they signed."""
+        entries = [signer] if signer else []
+        if dataset not in self.datasets:
+            entries += [entry for entry in self.nodes.values() if not admission.is_private(entry)]
+        for entry in entries:
+            if roll.describe(self.store, dataset, entry) and entry.position:
+                self._solvers.pop(dataset, None)  # to be built again with this position
 
     def _solver(self, dataset: int) -> Solver:
         if dataset not in self._solvers:

@@ -19,13 +19,16 @@ def list_live_nodes(store: Store, nodes: dict[int, Entry]) -> None:
         describe(store, LIVE, entry)
 
 
-def describe(store: Store, dataset: int, entry: Entry) -> None:
+def describe(store: Store, dataset: int, entry: Entry) -> bool:
+    """Whether that changed anything."""
     surveyed = json.dumps(astuple(entry.position)) if entry.position else None
-    store.execute(
+    written = store.execute(
         "INSERT INTO nodes (dataset, node, name, surveyed) VALUES (?, ?, ?, ?) ON CONFLICT "
-        "DO UPDATE SET listed = 1, name = excluded.name, surveyed = excluded.surveyed",
+        "DO UPDATE SET listed = 1, name = excluded.name, surveyed = excluded.surveyed "
+        "WHERE (listed, name, surveyed) IS NOT (1, excluded.name, excluded.surveyed)",
         (dataset, entry.id, entry.name, surveyed),
     )
+    return written.rowcount > 0
 
 
 def last_heartbeat(store: Store, dataset: int, node: int) -> Message | None:

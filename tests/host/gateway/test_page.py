@@ -1,0 +1,128 @@
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from quakenode_host.gateway import Arrival, Gateway, write_results
+from quakenode_host.gateway.gateway import system_clock_us
+from quakenode_host.gateway.results import snapshot
+from quakenode_host.registry import Entry
+from tools.bench._quakes import place
+from tools.bench._traffic import Cable, Listening, Traffic, framed, signed
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = "</script><b id=made>$x</b>"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="there is no chromium on the PATH")
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def page(browser):
+    """Afterwards: no script failed, and the page asked nobody but its own source."""
+    page, faults, asked = browser.new_page(viewport={"width": 1300, "height": 900}), [], []
+    page.on("pageerror", faults.append)
+    page.on("request", lambda request: asked.append(request.url))
+    yield page
+    page.close()
+    assert faults == []
+    assert all(url.startswith(asked[0]) for url in asked)
+
+
+def open_snapshot(page, folder, traffic, packets):
+    with Gateway(traffic.nodes) as gateway:
+        gateway.receive(Arrival(packet, recording=MARKUP) for packet in packets)
+        write_results(gateway, folder, vars(traffic.quake))
+        events = gateway.events()
+    page.goto((folder / "network.html").as_uri())
+    return events
+
+
+def test_a_snapshot_shows_the_event_at_any_width_and_text_stays_text(page, tmp_path):
+    traffic = Traffic(8, "simulated")
+    for entry in traffic.nodes.values():
+        entry.name = MARKUP
+    packets = traffic.heartbeats + traffic.alerts + traffic.streams()
+    (event,) = open_snapshot(page, tmp_path, traffic, packets)
+    expect(page.locator("#origin")).to_contain_text("simulated")
+    expect(page.locator(".headline")).to_contain_text(f"{event['magnitude']:.1f}")
+    expect(page.locator("#map .node.shaken")).to_have_count(8)
+    expect(page.locator("#map .offset")).to_have_count(8)
+    expect(page.locator("#map ellipse")).to_be_visible()
+    expect(page.locator("#waveforms .curve")).to_have_count(8 * 3 * 2)
+    page.get_by_role("button", name="acceleration").click()
+    expect(page.locator("#waveforms .curve")).to_have_count(8 * 3)
+
+    star, node = (page.locator(f"#map {s}").bounding_box() for s in ("ellipse", "[data-node='1']"))
+    east, north, _ = traffic.offset(1)
+    assert (node["x"] > star["x"], node["y"] < star["y"]) == (east > 0, north > 0)
+    page.locator("#map [data-node='1']").click()
+    expect(page.locator("#node-card h2")).to_contain_text(MARKUP)
+    assert page.locator("#made").count() == 0
+
+    page.set_viewport_size({"width": 360, "height": 740})
+    expect(page.locator("#waveforms tspan")).to_have_count(8)
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_lone_node_has_a_page_too(page, tmp_path):
+    traffic = Traffic(1, "replayed")
+    assert (
+        open_snapshot(
+            page, tmp_path, traffic, traffic.heartbeats + traffic.alerts + traffic.streams()
+        )
+        == []
+    )
+    expect(page.locator("#alerts li")).to_have_count(3)
+    expect(page.locator("#map .node.working")).to_have_count(1)
+    expect(page.locator("#waveforms .curve")).to_have_count(6)
+
+
+def test_a_thousand_nodes_are_drawn_and_can_be_searched(page, tmp_path):
+    traffic = Traffic(1000, "simulated", side_km=200)
+    with Gateway() as gateway:
+        gateway.receive(Arrival(p, recording="") for p in traffic.heartbeats + traffic.triggers)
+        gateway.flush()
+        html = snapshot(gateway.store, 2, gateway.clock_us(), gateway.settings)
+    (tmp_path / "page.html").write_text(html)
+    page.goto((tmp_path / "page.html").as_uri())
+    expect(page.locator("#map .node")).to_have_count(1000)
+    page.fill("#search", "987")
+    expect(page.locator("#nodes tbody tr")).to_have_count(1)
+
+
+def test_the_live_page_follows_an_earthquake(page, tmp_path):
+    traffic, replayed = Traffic(8, time_us=system_clock_us()), Traffic(5, "replayed")
+    nodes = traffic.nodes | {9: Entry(9, "ab" * 16, "Never heard", place(5, 5))}
+    (tmp_path / "packets.bin").write_bytes(framed(replayed.heartbeats + replayed.alerts))
+    cable = Cable(tmp_path / "port")
+    with Listening(tmp_path, nodes, cable.path, tmp_path / "packets.bin") as gateway:
+        gateway.wait_to_say("is connected")
+        page.goto(gateway.address)
+        cable.write(framed([*traffic.heartbeats, signed(traffic.alerts[0], "cd" * 16)]))
+        expect(page.locator("#map .node.working")).to_have_count(8)
+        expect(page.locator("#map .node.silent")).to_have_count(1)
+        expect(page.locator("[data-count=forged] dd")).to_have_text("1")
+        expect(page.locator("#event")).to_contain_text("No event")
+
+        page.select_option("#datasets", "2")
+        expect(page.locator("#origin")).to_contain_text("replayed")
+        expect(page.locator("#map .node.shaken")).to_have_count(5)
+        expect(page.locator(".alarm")).to_have_count(0)
+
+        cable.write(framed(traffic.alerts))
+        page.locator(".alarm").click()
+        expect(page.locator("#origin")).to_have_text("live")
+        expect(page.locator("#map .offset")).to_have_count(8)
+        expect(page.locator("#alerts li")).to_have_count(24)
+        with page.expect_download() as download:
+            page.get_by_role("link", name="QuakeML").click()
+        assert "<type>earthquake</type>" in download.value.path().read_text()
+    expect(page.locator("#banners")).to_contain_text("does not answer")
+    cable.unplug()
