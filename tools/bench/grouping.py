@@ -88,7 +88,7 @@ def main() -> None:
         right, withdrawn = counts[:, 0] == len(scene.quakes), counts[:, 1] > counts[:, 0]
         rows.append([name, right.sum(), withdrawn.sum()])
     print_table(["20 runs each", "Right number of events", "With one withdrawn"], rows)
-    loads = ((40, 10, 24 * 3600), (1000, 1, 24 * 3600), (1000, 60, 1200), (10_000, 1, 4 * 3600))
+    loads = ((40, 10, 24 * 3600), (1000, 1, 12 * 3600), (1000, 60, 360), (10_000, 1, 3600))
     print_table(
         ["Nodes", "Knocks a node an hour", "Hours", "Knocks", "False events"],
         (

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from quakenode_host.network.event import Pick
-from quakenode_host.network.geodesy import distance_m
+from quakenode_host.network.geodesy import axes, distance_m, to_ecef
 from quakenode_host.network.locator import locate
 from tools.bench._quakes import Quake, Random, place, rings, square
 from tools.bench._table import print_table
@@ -16,15 +16,18 @@ from tools.bench._table import print_table
 Scene = Callable[[Random, Quake], list[Pick]]
 
 
-def norcia(random: Random, quake: Quake, wrong: float = 0) -> list[Pick]:
+def norcia(random: Random, quake: Quake, wrong: float = 0, uneven: float = 0) -> list[Pick]:
     """42 receivers at 1 and 2 Hz, late and later with distance; far ones may first see S."""
     picks = []
+    slower = random.normal(0, uneven, 2) @ axes(quake.latitude, quake.longitude)[:2]
     for index, station in enumerate(rings(random, 42, 10, 170)):
         km = quake.range_m(station) / 1000
         wave = "S" if random.random() < km / 300 else "P"
         late_s = random.exponential(0.1 + km / 300) + random.uniform(
             0, random.choice([1, 0.5, 0.5])
         )
+        speed = quake.p_speed if wave == "P" else quake.s_speed
+        late_s += slower @ (to_ecef(station) - to_ecef(quake)) / speed
         picks.append(quake.pick(index, station, late_s, wave))
     return _spoil(random, picks, wrong)
 
@@ -58,6 +61,7 @@ SCENES: dict[str, tuple[Scene, float]] = {
     "Norcia, P at 5.0 km/s": (norcia, 5000),
     "Norcia, P at 6.0 km/s": (norcia, 6000),
     "Norcia, one pick in five wrong": (partial(norcia, wrong=0.2), 5000),
+    "Norcia, speed varying 1 % with direction": (partial(norcia, uneven=0.01), 5500),
     "42 stations with the paper's errors": (paper, 5000),
     "12 accelerometers": (partial(local, count=12), 6000),
     "12, two of them wrong": (partial(local, count=12, wrong=0.17), 5000),

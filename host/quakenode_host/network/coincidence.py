@@ -11,6 +11,7 @@ from quakenode_host.network.roster import Roster
 from quakenode_host.network.settings import NetworkSettings
 
 _SLACK_S = 2.0
+_RATE_WINDOWS_S = (3, 10, 100, 1000, 5000)
 _FALSE_EVENTS_PER_S = 1 / (365 * 86_400)
 _LEAST_KNOCKS_PER_S = 1 / 86_400  # of each node, assumed even when none has been seen
 
@@ -35,17 +36,16 @@ class Coincidence:
 
     def partners(self, row: int) -> list[int]:
         """Free onsets of the nearest nodes, nearest first, that one wave could link to this."""
-        table, partners = self._detections.table, []
-        onsets_us, ecef, free = table["onset_us"], table["ecef"], table["free"]
-        farthest_m = self._settings.max_distance_m
-        for node in self._roster.nearest(table["node"][row]):
-            for other in self._detections.rows_of[node]:
-                if free[other] and (apart_s := abs(onsets_us[other] - onsets_us[row]) / 1e6) < 300:
-                    distance = math.dist(ecef[other].tolist(), ecef[row].tolist())
-                    if distance < farthest_m and apart_s <= distance / self._slowest_m_s + _SLACK_S:
-                        partners.append(other)
-                        break
-        return partners
+        table, rows_of = self._detections.table, self._detections.rows_of
+        nearest = self._roster.nearest(table["node"][row])
+        others = np.array([other for node in nearest for other in rows_of[node]], dtype=int)
+        others = others[table["free"][others]]
+        distances = geodesy.chords_m(table["ecef"][others], table["ecef"][row])
+        linked = np.abs(table["onset_us"][others] - table["onset_us"][row]) / 1e6 <= self._lag_s(
+            distances
+        )
+        others = others[linked & (distances < self._settings.max_distance_m)]
+        return others[np.diff(table["node"][others], prepend=-1) != 0].tolist()  # one to a node
 
     def _lag_s(self, distance_m: geodesy.Array) -> geodesy.Array:
         return distance_m / self._slowest_m_s + _SLACK_S
@@ -86,10 +86,14 @@ class Coincidence:
         """Of each node, from the onsets before these that belong to no earthquake."""
         table = self._detections.table
         ages_s = (before_us - table["onset_us"]) / 1e6
-        recent = np.flatnonzero(table["free"] & (ages_s > 0) & (ages_s < 1000))
+        recent = np.flatnonzero(table["free"] & (ages_s > 0) & (ages_s < _RATE_WINDOWS_S[-1]))
         rate = _LEAST_KNOCKS_PER_S
-        for window_s in (3, 10, 100, 1000):
-            nodes = np.count_nonzero(np.bincount(table["node"][recent[ages_s[recent] < window_s]]))
-            surely = nodes - 2 * math.sqrt(nodes)  # one knock just before is no measure of a rate
+        for window_s in _RATE_WINDOWS_S:
+            counts = np.unique(
+                table["node"][recent[ages_s[recent] < window_s]], return_counts=True
+            )[1]
+            typical = np.median(np.pad(counts, (0, len(self._roster) - len(counts))))
+            knocks = np.minimum(counts, 1 + 3 * typical).sum()  # one chattering node is no crowd
+            surely = knocks - 2 * math.sqrt(knocks)  # and one knock just before is no rate
             rate = max(rate, surely / (window_s * len(self._roster)))
         return rate

@@ -200,7 +200,7 @@ class Grouping:
         if len(set(self.onsets(group)["node"])) < self._settings.min_stations:
             self._withdraw(group)
             return
-        second = sources.second_source(self.onsets(group), self._settings)
+        second = sources.second_source(self.onsets(group), group.solution, self._settings)
         parted = [] if second is None else np.array(sorted(group.rows))[second].tolist()
         self._release(group, parted)
         group.solution = solve(self.picks(group), self._settings)

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from quakenode_host.network import geodesy
 from quakenode_host.network.geodesy import Array
 from quakenode_host.network.locator import Solution, Table, solve, thinned
 from quakenode_host.network.settings import NetworkSettings
 
 _COMPARED_PICKS = 16
+_POOR_RMS_S = 0.7
 _CLEAR_LOG_ODDS = 3  # two earthquakes at once are rare, so they must fit twenty times better
 
 
@@ -52,25 +52,40 @@ def may_be_one(one: Table, other: Table, settings: NetworkSettings) -> bool:
     return joint.log_evidence > apart - _CLEAR_LOG_ODDS
 
 
-def second_source(onsets: Table, settings: NetworkSettings) -> NDArray[np.bool_] | None:
-    """The onsets of a second earthquake, if these are two patches that each have their own.
+def second_source(
+    onsets: Table, joint: Solution, settings: NetworkSettings
+) -> NDArray[np.bool_] | None:
+    """The onsets of a second earthquake, if two sources clearly lie behind them.
 
-    Two towns that shake at once look at first like one earthquake half way between them.
+    Two that come at once look at first like one half way between them.
     """
-    ecef = onsets["ecef"]
-    end = ecef[geodesy.chords_m(ecef, ecef[0]).argmax()]
-    other_end = ecef[geodesy.chords_m(ecef, end).argmax()]
-    along = (ecef - end) @ (other_end - end) / (1 + ((other_end - end) ** 2).sum())
+    second = _two_patches(onsets["ecef"])
+    if second is None and joint.hypocentre.rms_residual > _POOR_RMS_S:
+        second = _two_sides(onsets)
+    if second is None or min(second.sum(), (~second).sum()) < settings.min_stations:
+        return None
+    halves = onsets[second], onsets[~second]
+    for half, other in (halves, halves[::-1]):
+        if was_shaking(solve(thinned(half, _COMPARED_PICKS), settings), other, settings):
+            return None
+    return None if may_be_one(*halves, settings) else second != second[0]
+
+
+def _two_patches(ecef: Array) -> NDArray[np.bool_] | None:
+    """The stations beyond a gap of a quarter of the network's length, if there is one."""
+    along = _along_longest_axis(ecef, ecef)
     ordered = np.sort(along)
     widest = np.diff(ordered).argmax()
-    second = (along > ordered[widest]) != (along[0] > ordered[widest])
-    patches = onsets[~second], onsets[second]
-    if (
-        ordered[widest + 1] - ordered[widest] < 0.25
-        or min(map(len, patches)) < settings.min_stations
-    ):
-        return None
-    for patch, other in (patches, patches[::-1]):
-        if was_shaking(solve(thinned(patch, _COMPARED_PICKS), settings), other, settings):
-            return None
-    return None if may_be_one(*patches, settings) else second
+    wide = ordered[widest + 1] - ordered[widest] > 0.25 * np.ptp(along)
+    return along > ordered[widest] if wide else None
+
+
+def _two_sides(onsets: Table) -> NDArray[np.bool_]:
+    """The stations on one side of the middle of those that shook first."""
+    first = onsets["ecef"][np.argsort(onsets["onset_us"], kind="stable")[: 4 + len(onsets) // 4]]
+    return _along_longest_axis(onsets["ecef"], first) > 0
+
+
+def _along_longest_axis(ecef: Array, cloud: Array) -> Array:
+    middle = cloud.mean(axis=0)
+    return (ecef - middle) @ np.linalg.svd(cloud - middle, full_matrices=False)[2][0]
