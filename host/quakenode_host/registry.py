@@ -95,7 +95,8 @@ def save(nodes: dict[int, Entry], path: Path) -> None:
 
 def _is_json(path: Path) -> bool:
     head = open_source(path).head()
-    return head.decode(unicode_encoding(head), "ignore").lstrip().startswith(("{", "[", "//"))
+    start = head.decode(unicode_encoding(head), "ignore").lstrip()
+    return path.suffix.lower() == ".json" or start.startswith(("{", "["))
 
 
 def _json_records(path: Path) -> Iterator[tuple[str, Any]]:

@@ -154,7 +154,7 @@ class Subscriber(_Connection):
 
     def _on_message(self, client: paho.Client, _data: Any, message: paho.MQTTMessage) -> None:
         acknowledge = partial(client.ack, message.mid, message.qos)
-        self._deliver([Arrival(message.payload, self.name, acknowledge=acknowledge)])
+        self._deliver([Arrival(bytes(message.payload), self.name, acknowledge=acknowledge)])
 
 
 class Publisher(_Connection):

@@ -26,6 +26,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
+_NO_EVENT = "There is no such event."
 _api = Blueprint("api", __name__, url_prefix="/api")
 
 
@@ -123,12 +124,18 @@ def _node_waveforms(node: int) -> views.Form:
 
 @_api.get("/events/<event_id>")
 def _event(event_id: str) -> views.Form:
-    return views.full_event(g.store, g.dataset, event_id) or abort(404, "There is no such event.")
+    return views.full_event(g.store, g.dataset, event_id) or abort(404, _NO_EVENT)
 
 
 @_api.get("/events/<event_id>/waveforms")
 def _event_waveforms(event_id: str) -> views.Form:
     return waveforms.of_event(g.store, g.dataset, _event(event_id), g.gateway.settings)
+
+
+@_api.get("/events/<event_id>/nodes/<int(max=65535):node>/waveforms")
+def _station_waveforms(event_id: str, node: int) -> views.Form:
+    span = waveforms.event_span(g.store, g.dataset, event_id) or abort(404, _NO_EVENT)
+    return waveforms.of_nodes(g.store, g.dataset, [node], span, g.gateway.settings)
 
 
 @_api.get("/files/<name>")

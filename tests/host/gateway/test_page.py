@@ -80,7 +80,8 @@ def test_a_lone_node_has_a_page_too(page, tmp_path):
         == []
     )
     expect(page.locator("#alerts li")).to_have_count(3)
-    expect(page.locator("#map .node.working")).to_have_count(1)
+    expect(page.locator("#event")).to_contain_text("1 node moved")
+    expect(page.locator("#map .offset")).to_have_count(1)
     expect(page.locator("#waveforms .curve")).to_have_count(6)
 
 
@@ -121,6 +122,10 @@ def test_the_live_page_follows_an_earthquake(page, tmp_path):
         expect(page.locator("#origin")).to_have_text("live")
         expect(page.locator("#map .offset")).to_have_count(8)
         expect(page.locator("#alerts li")).to_have_count(24)
+        cable.write(framed(packet for packet in traffic.streams() if packet[2] in (1, 2)))
+        expect(page.locator("#waveforms .curve")).to_have_count(2 * 3 * 2)
+        page.get_by_role("button", name="Node 2").click()
+        expect(page.locator("#waveforms .curve")).to_have_count(3 * 2)
         with page.expect_download() as download:
             page.get_by_role("link", name="QuakeML").click()
         assert "<type>earthquake</type>" in download.value.path().read_text()

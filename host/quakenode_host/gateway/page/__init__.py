@@ -7,12 +7,12 @@ from importlib import resources
 from string import Template
 from typing import Any
 
-_SCRIPTS = ("dom.js", "format.js", "map.js", "charts.js", "panels.js", "main.js")
+_SCRIPTS = ("dom", "format", "view", "map", "charts", "panels", "nodes", "main")
 
 
 def render(answers: dict[str, Any] | None = None) -> str:
     """With `answers` by route it is a snapshot; without, it asks the gateway that served it."""
-    script, style = "\n".join(map(_read, _SCRIPTS)), _read("page.css")
+    script, style = "\n".join(_read(f"{name}.js") for name in _SCRIPTS), _read("page.css")
     return Template(_read("page.html")).substitute(
         policy=f"default-src 'none'; connect-src 'self'; img-src data:; base-uri 'none'; "
         f"script-src '{_digest(script)}'; style-src '{_digest(style)}'",

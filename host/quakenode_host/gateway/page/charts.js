@@ -30,7 +30,8 @@ function waveformCharts(waves, quantity, event, stations, nodes, width) {
   const column = (width - left - 2 * gap) / 3;
   const bottom = top + traces.length * (row + caption);
   const zero = event ? secondsBetween(waves.start, event.time) : 0;
-  const across = (index) => (time) => left + index * (column + gap) + (time / waves.duration) * column;
+  const across = (index) => (time) =>
+    left + index * (column + gap) + (time / waves.duration) * column;
   const step = roundStep((waves.duration * 85) / column);
 
   const axes = COMPONENTS.map((component, index) => [
@@ -38,7 +39,10 @@ function waveformCharts(waves, quantity, event, stations, nodes, width) {
     multiples(step, -zero, waves.duration * 0.95 - zero).map((tick) => {
       const x = across(index)(tick + zero);
       const label = { class: tick + zero > 0 ? "middle" : null, x, y: bottom + 15 };
-      return [svg("path", { class: "grid", d: `M${x} ${top}V${bottom}` }), svg("text", label, fixed(tick, 0))];
+      return [
+        svg("path", { class: "grid", d: `M${x} ${top}V${bottom}` }),
+        svg("text", label, fixed(tick, 0)),
+      ];
     }),
   ]);
   const rows = traces.map((trace, number) => {
@@ -51,8 +55,16 @@ function waveformCharts(waves, quantity, event, stations, nodes, width) {
     const name = [...nameOf(nodes.get(trace.node) || trace)].slice(0, 17).join("");
     const detail = `${station ? `${km(station.distance)} · ` : ""}±${metric(peak, RATES[quantity])}`;
     const label = narrow
-      ? svg("text", { y: middle - row / 2 - 2 }, svg("tspan", { class: "heading" }, name), ` ${detail}`)
-      : [svg("text", { class: "heading", y: middle - 2 }, name), svg("text", { y: middle + 12 }, detail)];
+      ? svg(
+          "text",
+          { y: middle - row / 2 - 2 },
+          svg("tspan", { class: "heading" }, name),
+          ` ${detail}`,
+        )
+      : [
+          svg("text", { class: "heading", y: middle - 2 }, name),
+          svg("text", { y: middle + 12 }, detail),
+        ];
     const plots = COMPONENTS.map((component, index) => {
       const x = across(index);
       const onset = station && x(secondsBetween(waves.start, station.onset));
@@ -86,8 +98,18 @@ function arrivalChart(event, width, height) {
   const points = event.stations
     .filter((_, index) => index % stride === 0)
     .map((station) => ({ ...station, delay: secondsBetween(event.time, station.onset) }));
-  const farthest = 1.06 * largest(points.map((point) => point.distance), 1000);
-  const latest = 1.12 * largest(points.map((point) => point.delay), 1);
+  const farthest =
+    1.06 *
+    largest(
+      points.map((point) => point.distance),
+      1000,
+    );
+  const latest =
+    1.12 *
+    largest(
+      points.map((point) => point.delay),
+      1,
+    );
   const [left, top, bottom] = [34, 10, height - 22];
   const x = (metres) => left + (metres / farthest) * (width - left - 8);
   const y = (seconds) => bottom - (Math.max(0, seconds) / latest) * (bottom - top);
@@ -96,9 +118,16 @@ function arrivalChart(event, width, height) {
     const distances = multiples(farthest / 80, 0, farthest).filter((at) => delay(at) < latest);
     if (distances.length < 2) return null;
     const end = distances.at(-1);
-    const label = { class: "heading end", x: Math.max(x(end) - 12, left + 80), y: y(delay(end)) + 2 };
+    const label = {
+      class: "heading end",
+      x: Math.max(x(end) - 12, left + 80),
+      y: y(delay(end)) + 2,
+    };
     return [
-      svg("path", { class: `wave ${name}`, d: `M${distances.map((at) => [x(at), y(delay(at))]).join("L")}` }),
+      svg("path", {
+        class: `wave ${name}`,
+        d: `M${distances.map((at) => [x(at), y(delay(at))]).join("L")}`,
+      }),
       svg("text", label, `${name} ${fixed(speed / 1000, 1)} km/s`),
     ];
   };
@@ -118,7 +147,13 @@ function arrivalChart(event, width, height) {
     points.map(({ node, phase, distance, delay, intensity }) =>
       svg(
         "circle",
-        { class: phase ? "node shaken" : "rejected", cx: x(distance), cy: y(delay), r, colour: intensityColour(intensity) },
+        {
+          class: phase ? "node shaken" : "rejected",
+          cx: x(distance),
+          cy: y(delay),
+          r,
+          colour: intensityColour(intensity),
+        },
         svg("title", {}, `Node ${node}: ${phase || "fits neither wave"}`),
       ),
     ),

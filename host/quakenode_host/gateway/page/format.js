@@ -5,8 +5,16 @@ const DEGREE_M = (EARTH_RADIUS_M * Math.PI) / 180;
 const ROMAN = ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X"];
 // In the order of hues that shaking maps use.
 const INTENSITY_COLOURS = [
-  "#dbe4f0", "#b7c9f2", "#8fd0f0", "#62d9d2", "#86dc86",
-  "#f5dc4c", "#f9b234", "#f4802a", "#e5402e", "#b01826",
+  "#dbe4f0",
+  "#b7c9f2",
+  "#8fd0f0",
+  "#62d9d2",
+  "#86dc86",
+  "#f5dc4c",
+  "#f9b234",
+  "#f4802a",
+  "#e5402e",
+  "#b01826",
 ];
 const STATUS_WORDS = { working: "working", "no-gnss": "no GNSS", silent: "silent" };
 
@@ -20,16 +28,26 @@ const counted = (count, word) => `${count.toLocaleString("en")} ${word}${count =
 const nameOf = (node) => node.name || `Node ${node.node}`;
 
 const fixed = (value, digits) =>
-  value == null ? "" : value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  value == null
+    ? ""
+    : value
+        .toFixed(digits)
+        .replace(/^-(?=[0.]*$)/, "")
+        .replace("-", "−");
 const km = (metres) => `${fixed(metres / 1000, metres < 99500 ? 1 : 0)} km`;
-const degrees = (value, sides, digits) => `${fixed(Math.abs(value), digits)}°${sides[+(value < 0)]}`;
+const degrees = (value, sides, digits) =>
+  `${fixed(Math.abs(value), digits)}°${sides[+(value < 0)]}`;
 const place = (point, digits = 3) =>
   `${degrees(point.latitude, "NS", digits)} ${degrees(point.longitude, "EW", digits)}`;
 const triple = (values, scale, digits) => values.map((v) => fixed(v * scale, digits)).join(" / ");
 
 // A length, or a rate of one, in the unit that suits its size.
 function metric(value, per = "") {
-  const units = [[1000, "km"], [1, "m"], [0.01, "cm"]];
+  const units = [
+    [1000, "km"],
+    [1, "m"],
+    [0.01, "cm"],
+  ];
   const [scale, unit] = units.find(([least]) => Math.abs(value) >= least) || [0.001, "mm"];
   return `${+(value / scale).toPrecision(Math.abs(value / scale) < 10 ? 2 : 3)} ${unit}${per}`;
 }

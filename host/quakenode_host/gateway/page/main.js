@@ -30,37 +30,55 @@ async function ask(route) {
 // A slow answer is asked for less often, so that a page does not hold a large gateway up.
 async function update(name, route, stale, pauseMs) {
   const [last, started, request] = [asked[name], Date.now(), route && address(route)];
-  if (last && last.request === request && (!stale || ANSWERS || started < last.dueMs)) return;
-  data[name] = route && (await ask(route));
+  if (last && last.request === request) {
+    last.stale ||= stale;
+    if (!last.stale || ANSWERS || started < last.dueMs) return;
+  }
+  const answer = route && (await ask(route));
+  const text = JSON.stringify(answer);
+  if (text !== last?.text) data[name] = answer;
   const dueMs = started + Math.max(pauseMs, 10 * (Date.now() - started));
-  asked[name] = { request, dueMs, number: (last?.number || 0) + 1 };
+  asked[name] = { request, text, dueMs, number: (last?.number || 0) + (text !== last?.text) };
 }
 
 function eventToShow(state) {
   const latest = state.events[0];
-  const current = originOf(state).origin !== "live" || ANSWERS || (latest && secondsBetween(latest.updated, state.now) < LATEST_EVENT_S);
+  const current =
+    originOf(state).origin !== "live" ||
+    ANSWERS ||
+    (latest && secondsBetween(latest.updated, state.now) < LATEST_EVENT_S);
   return chosen.event || (current && latest?.id) || null;
+}
+
+// The last confirmed alert of each node that has moved lately, or at all in a recording.
+function movedNodes(state) {
+  const lately = (alert) =>
+    alert.origin !== "live" ||
+    (alert.timing === "fresh" && secondsBetween(alert.time, state.now) < LATEST_EVENT_S);
+  const alerts = state.alerts.filter((alert) => alert.confirmed && lately(alert));
+  return new Map(alerts.reverse().map((alert) => [alert.node, alert]));
 }
 
 async function load() {
   const state = await ask("state");
   if (!state) return void (chosen.dataset = ""); // the gateway has a new database
-  if (state.alarm && state.alarm.id !== data.state?.alarm?.id && state.dataset === 1) chosen.event = null;
+  if (state.alarm && state.alarm.id !== data.state?.alarm?.id && state.dataset === 1)
+    chosen.event = null;
   const busy = state.counts.accepted !== data.state?.counts.accepted;
   const id = eventToShow(state);
   const brief = state.events.find((event) => event.id === id);
-  await update("nodes", "nodes", true, busy ? POLL_MS : 5 * POLL_MS);
-  await update("event", id && `events/${id}`, brief?.revision !== data.event?.revision, 0);
+  await update("nodes", "nodes", true, 2 * POLL_MS);
+  const revision = data.event?.revision;
+  await update("event", id && `events/${id}`, brief?.revision !== revision, 0);
   // The location is always the newest; the list of stations may be a moment behind it.
   if (brief && data.event) data.event = { ...data.event, ...brief, revision: data.event.revision };
   data.state = state;
   draw();
-  const node = chosen.node || (!id && data.nodes[0]?.node);
-  const ofNode = node && (!id || (!ANSWERS && !data.event?.stations.some((s) => s.node === node)));
-  const route = ofNode ? `nodes/${node}/waveforms` : id && `events/${id}/waveforms`;
-  const growing = ofNode || !data.event?.ended || busy;
-  data.wavesOfEvent = !ofNode;
-  await update("waves", route, growing, 3 * POLL_MS);
+  const node = chosen.node || (!id && (state.alerts[0] || data.nodes[0])?.node);
+  const ofEvent = node && !ANSWERS ? `events/${id}/nodes/${node}` : `events/${id}`;
+  const subject = id ? ofEvent : node && `nodes/${node}`;
+  const growing = busy || data.event?.revision !== revision;
+  await update("waves", subject && `${subject}/waveforms`, growing, 3 * POLL_MS);
 }
 
 let loading = Promise.resolve();
@@ -91,7 +109,11 @@ function selectNode(node, scroll) {
 function drawHeader(state) {
   const { origin, recording } = originOf(state);
   const title = (dataset) => dataset.recording.replace(/ #[0-9a-f]{10}$/, "");
-  const words = { live: ANSWERS ? "snapshot of live data" : "live", replayed: "replayed data, not live", simulated: "simulated data, not a real earthquake" };
+  const words = {
+    live: ANSWERS ? "snapshot of live data" : "live",
+    replayed: "replayed data, not live",
+    simulated: "simulated data, not a real earthquake",
+  };
   document.body.className = origin;
   document.title = `${state.alarm ? "EARTHQUAKE · " : ""}quakenode · ${origin}`;
   whenChanged("origin", origin, () => badge(origin, words[origin]));
@@ -102,7 +124,9 @@ function drawHeader(state) {
       html(
         "option",
         { value: dataset.id, selected: dataset.id === state.dataset },
-        dataset.origin === "live" ? "Live network" : `${dataset.id - 1}. ${title(dataset) || "received"} (${dataset.origin})`,
+        dataset.origin === "live"
+          ? "Live network"
+          : `${dataset.id - 1}. ${title(dataset) || "received"} (${dataset.origin})`,
       ),
     ),
   );
@@ -115,28 +139,41 @@ function drawBanners(state) {
   const text = alarm && `Earthquake at ${timeOfDay(alarm.time)} UTC${size}, ${alarm.status}`;
   const show = () => choose({ dataset: 1, event: alarm.id, node: null });
   whenChanged("banners", [text, alarm?.id, data.lost, state?.clock_behind], () => [
-    data.lost && html("p", { class: "warning" }, "The gateway does not answer. What is shown may be out of date."),
-    state?.clock_behind && html("p", { class: "warning" }, "Packets come from the future: check the gateway's clock."),
+    data.lost &&
+      html(
+        "p",
+        { class: "warning" },
+        "The gateway does not answer. What is shown may be out of date.",
+      ),
+    state?.clock_behind &&
+      html("p", { class: "warning" }, "Packets come from the future: check the gateway's clock."),
     alarm && html("button", { class: "alarm", onclick: show }, text),
   ]);
 }
 
 function drawWaveforms(stations, nodes) {
-  const { waves } = data;
-  const event = data.wavesOfEvent && data.event;
-  const offered = Object.keys(RATES).filter((name) => waves?.traces.some((trace) => curvesOf(trace, name).length));
+  const { waves, event } = data;
+  const offered = Object.keys(RATES).filter((name) =>
+    waves?.traces.some((trace) => curvesOf(trace, name).length),
+  );
   const quantity = offered.includes(chosen.quantity) ? chosen.quantity : offered[0];
   const { clientWidth } = byId("waveforms");
   whenChanged("quantities", [offered, quantity], () =>
     offered.map((name) =>
-      html("button", { "aria-pressed": `${name === quantity}`, onclick: () => choose({ quantity: name }) }, name),
+      html(
+        "button",
+        { "aria-pressed": `${name === quantity}`, onclick: () => choose({ quantity: name }) },
+        name,
+      ),
     ),
   );
   byId("waveforms-note").textContent = quantity ? waveformNote(waves, quantity, event) : "";
   whenChanged("waveforms", [asked.waves?.number, asked.event?.number, quantity, clientWidth], () =>
     quantity
-      ? waveformCharts(waves, quantity, event, event ? stations : new Map(), nodes, clientWidth)
-      : empty("None here. A node on a serial line sends them when its setting node.stream is on."),
+      ? waveformCharts(waves, quantity, event, stations, nodes, clientWidth)
+      : empty(
+          "None here. A node on a serial line sends them when node.stream is velocity or waveform.",
+        ),
   );
 }
 
@@ -145,11 +182,24 @@ function drawFiles(state, event) {
   whenChanged("files", [state.dataset, event?.id, streamed], () => {
     if (ANSWERS) {
       const links = Object.keys(FILE_WORDS).filter((name) => state.files?.includes(name));
-      return filePanel(links.map((name) => [name, name]), links.length ? "These files were written beside this page." : "The exports are on the gateway's own page.");
+      return filePanel(
+        links.map((name) => [name, name]),
+        links.length
+          ? "These files were written beside this page."
+          : "The exports are on the gateway's own page.",
+      );
     }
-    const names = Object.keys(FILE_WORDS).filter((name) => streamed || !/^(waveforms|stations)/.test(name));
-    const links = names.map((name) => [name, address(`${event ? `events/${event.id}/` : ""}files/${name}`)]);
-    return filePanel([...links, ["This page", address("snapshot")]], event ? "Of the event that is shown." : "Of all that is stored.");
+    const names = Object.keys(FILE_WORDS).filter(
+      (name) => streamed || !/^(waveforms|stations)/.test(name),
+    );
+    const links = names.map((name) => [
+      name,
+      address(`${event ? `events/${event.id}/` : ""}files/${name}`),
+    ]);
+    return filePanel(
+      [...links, ["This page", address("snapshot")]],
+      event ? "Of the event that is shown." : "Of all that is stored.",
+    );
   });
 }
 
@@ -160,30 +210,47 @@ function draw() {
   const stations = new Map(event?.stations.map((station) => [station.node, station]));
   const nodesById = new Map(nodes.map((node) => [node.node, node]));
   const selected = nodesById.get(chosen.node);
-  const fresh = state.alerts.filter((alert) => alert.timing === "fresh" && secondsBetween(alert.received, state.now) < SHAKING_S);
+  const fresh = state.alerts.filter(
+    (alert) => alert.timing === "fresh" && secondsBetween(alert.received, state.now) < SHAKING_S,
+  );
   const shaking = new Set(ANSWERS ? [] : fresh.map((alert) => alert.node));
   const search = byId("search").value.trim().toLowerCase();
   const version = [asked.nodes?.number, asked.event?.number, event && { ...event, stations: null }];
   const { truth } = state;
+  const moved = event ? stations : movedNodes(state);
   const silent = nodes.filter((node) => node.status === "silent").length;
 
   drawHeader(state);
   byId("arrivals-card").hidden = !event;
   byId("node-card").hidden = !selected;
-  byId("nodes-note").textContent = `${nodes.length.toLocaleString("en")}, of which ${silent} silent`;
-  whenChanged("event", event ? version.slice(1) : version, () => (event ? eventPanel(event, truth) : quietPanel(nodes, state)));
+  byId("nodes-note").textContent =
+    `${nodes.length.toLocaleString("en")}, of which ${silent} silent`;
+  whenChanged("event", event ? version.slice(1) : [version, moved.size], () =>
+    event ? eventPanel(event, truth) : quietPanel(nodes, state, moved),
+  );
   whenChanged("legend", [event?.id], () => legend(event, truth));
-  whenChanged("node-card", [selected, version[1]], () => selected && nodeCard(selected, stations.get(selected.node), () => selectNode(null)));
+  whenChanged(
+    "node-card",
+    [selected, version[1]],
+    () => selected && nodeCard(selected, stations.get(selected.node), () => selectNode(null)),
+  );
   whenChanged("alerts", state.alerts, () => alertList(state, selectNode));
-  whenChanged("events", [state.events, event?.id], () => eventList(state.events, event?.id, (id) => choose({ event: id, node: null })));
+  whenChanged("events", [state.events, event?.id], () =>
+    eventList(state.events, event?.id, (id) => choose({ event: id, node: null })),
+  );
   whenChanged("nodes", [version, search], () => nodeTable(nodes, stations, search, selectNode));
   whenChanged("packets", [state.counts, state.links], () => packetPanel(state.counts, state.links));
   drawFiles(state, event);
   drawWaveforms(stations, nodesById);
   const { clientWidth } = byId("arrivals");
-  whenChanged("arrivals", [version.slice(1), clientWidth], () => event && arrivalChart(event, clientWidth, clientWidth > 500 ? 300 : 392));
-  const scene = JSON.stringify([version, chosen.node, [...shaking]]);
-  if (scene !== map.scene.key) map.show({ key: scene, nodes, stations, event, truth, shaking, selected: chosen.node });
+  whenChanged(
+    "arrivals",
+    [version.slice(1), clientWidth],
+    () => event && arrivalChart(event, clientWidth, clientWidth > 500 ? 300 : 392),
+  );
+  const scene = JSON.stringify([version, chosen.node, [...shaking], !event && [...moved]]);
+  if (scene !== map.scene.key)
+    map.show({ key: scene, nodes, stations: moved, event, truth, shaking, selected: chosen.node });
 }
 
 async function poll() {
@@ -195,5 +262,6 @@ byId("zoom-in").onclick = () => map.zoom(1.6);
 byId("zoom-out").onclick = () => map.zoom(1 / 1.6);
 byId("zoom-fit").onclick = () => map.fit();
 byId("search").oninput = window.onresize = draw;
-byId("datasets").onchange = ({ target }) => choose({ dataset: target.value, event: null, node: null });
+byId("datasets").onchange = ({ target }) =>
+  choose({ dataset: target.value, event: null, node: null });
 poll();

@@ -1,4 +1,4 @@
-// The map: no tiles, only a graticule. East and north have the same scale at its centre.
+// What is drawn on the map. There are no tiles, only a graticule.
 
 const MOST_LABELS = 60;
 const MOST_ARROWS = 150;
@@ -13,91 +13,12 @@ function clearOffset(station) {
   return Math.hypot(offset[0] / (east || 1e-3), offset[1] / (north || 1e-3)) > 2 ? offset : null;
 }
 
-class NetworkMap {
-  constructor(element, onSelect) {
-    this.element = element;
-    this.view = null; // null fits everything in
-    this.scene = { nodes: [], stations: new Map(), shaking: new Set() };
-    this.listen(onSelect);
-    new ResizeObserver(() => this.draw()).observe(element);
-  }
+class NetworkMap extends MapView {
+  scene = { nodes: [], stations: new Map(), shaking: new Set() };
 
   show(scene) {
     this.scene = scene;
     this.draw();
-  }
-
-  fit() {
-    this.view = null;
-    this.draw();
-  }
-
-  zoom(factor, x = this.width / 2, y = this.height / 2) {
-    if (!this.shown) return;
-    const metres = Math.min(40000, Math.max(0.05, this.shown.metres / factor));
-    const kept = 1 - metres / this.shown.metres;
-    this.move((this.width / 2 - x) * kept, (this.height / 2 - y) * kept, metres);
-  }
-
-  move(right, down, metres = this.shown.metres) {
-    const { latitude, longitude } = this.shown;
-    this.shown = this.view = {
-      latitude: Math.max(-85, Math.min(85, latitude + down / this.perDegree().y)),
-      longitude: longitude - right / this.perDegree().x,
-      metres, // for each pixel
-    };
-    cancelAnimationFrame(this.frame);
-    this.frame = requestAnimationFrame(() => this.draw());
-  }
-
-  listen(onSelect) {
-    let drag = null;
-    const { element } = this;
-    element.onpointerdown = (event) => {
-      drag = { x: event.clientX, y: event.clientY, far: 0, node: event.target.dataset.node };
-      element.setPointerCapture(event.pointerId);
-    };
-    element.onpointermove = (event) => {
-      if (!drag || !this.shown) return;
-      const [right, down] = [event.clientX - drag.x, event.clientY - drag.y];
-      drag = { ...drag, x: event.clientX, y: event.clientY, far: drag.far + Math.hypot(right, down) };
-      if (drag.far > 4) this.move(right, down);
-    };
-    element.onpointerup = () => {
-      if (drag && drag.far <= 4) onSelect(+drag.node || null);
-      drag = null;
-    };
-    element.onpointercancel = () => (drag = null);
-    element.onwheel = (event) => {
-      if (!event.ctrlKey && !this.view) return; // the page scrolls until the map has been moved
-      event.preventDefault();
-      const box = element.getBoundingClientRect();
-      this.zoom(event.deltaY < 0 ? 1.25 : 0.8, event.clientX - box.left, event.clientY - box.top);
-    };
-  }
-
-  perDegree() {
-    const y = DEGREE_M / this.shown.metres;
-    return { x: y * Math.cos((this.shown.latitude * Math.PI) / 180), y };
-  }
-
-  at(point) {
-    const scale = this.perDegree();
-    return {
-      x: this.width / 2 + wrapped(point.longitude - this.shown.longitude) * scale.x,
-      y: this.height / 2 - (point.latitude - this.shown.latitude) * scale.y,
-    };
-  }
-
-  fitted(points) {
-    const extent = (values) => [smallest(values), largest(values)];
-    const [south, north] = extent(points.map((point) => point.latitude));
-    const [west, east] = extent(points.map((p) => wrapped(p.longitude - points[0].longitude)));
-    const latitude = Math.max(-85, Math.min(85, (south + north) / 2));
-    const wide = ((east - west) * Math.cos((latitude * Math.PI) / 180)) / (0.82 * this.width);
-    const metres = DEGREE_M * Math.max(wide, (north - south) / (0.82 * this.height));
-    const longitude = points[0].longitude + (west + east) / 2;
-    return { latitude, longitude, metres: Math.max(metres, points.length > 1 ? 0.5 : 20) };
   }
 
   draw() {
@@ -140,11 +61,19 @@ class NetworkMap {
       .map(({ x, y, station }) =>
         svg("circle", { cx: x, cy: y, r, fill: intensityColour(station.intensity) }),
       );
-    const region = { filterUnits: "userSpaceOnUse", x: "-20%", y: "-20%", width: "140%", height: "140%" };
-    return discs.length > 0 && [
-      svg("filter", { id: "soft", ...region }, svg("feGaussianBlur", { stdDeviation: r / 2.4 })),
-      svg("g", { class: "glow", filter: "url(#soft)" }, discs),
-    ];
+    const region = {
+      filterUnits: "userSpaceOnUse",
+      x: "-20%",
+      y: "-20%",
+      width: "140%",
+      height: "140%",
+    };
+    return (
+      discs.length > 0 && [
+        svg("filter", { id: "soft", ...region }, svg("feGaussianBlur", { stdDeviation: r / 2.4 })),
+        svg("g", { class: "glow", filter: "url(#soft)" }, discs),
+      ]
+    );
   }
 
   graticule() {
@@ -201,7 +130,10 @@ class NetworkMap {
       .map((spot) => ({ ...spot, offset: spot.station && clearOffset(spot.station) }))
       .filter((spot) => spot.offset);
     if (!moved.length) return null;
-    const longest = largest(moved.map(({ offset }) => Math.hypot(offset[0], offset[1])), 0.001);
+    const longest = largest(
+      moved.map(({ offset }) => Math.hypot(offset[0], offset[1])),
+      0.001,
+    );
     const perMetre = Math.min(100, this.width / 7) / longest;
     const arrow = (x, y, east, north, kind) => {
       const length = Math.hypot(east, north) * perMetre;
@@ -235,7 +167,11 @@ class NetworkMap {
     return [
       this.scene.shaking.has(node.node) && ring("shaking"),
       node.node === this.scene.selected && ring("selected"),
-      svg("circle", { ...common, cx: x, cy: y, r: station ? radius : radius * 0.75, colour }, title),
+      svg(
+        "circle",
+        { ...common, cx: x, cy: y, r: station ? radius : radius * 0.75, colour },
+        title,
+      ),
       node.status === "silent" && svg("path", { class: "cross", d: cross }),
     ];
   }
@@ -248,17 +184,23 @@ class NetworkMap {
       const name = [...(node.name || `${node.node}`)];
       const text = name.length > 18 ? `${name.slice(0, 17).join("")}…` : name.join("");
       const width = 6.4 * text.length;
-      const sides = [x + radius + 4, x - radius - 4 - width];
-      if (station && clearOffset(station)?.[0] > 0) sides.reverse();
-      const free = (left) =>
-        left > 0 &&
-        left + width < this.width &&
-        !taken.some((box) => Math.abs(box.y - y) < 13 && box.left < left + width && box.right > left);
-      const left = sides.find(free);
-      if (left === undefined) return null;
-      taken.push({ left, right: left + width, y });
-      const [anchor, start] = left > x ? ["start", left] : ["end", left + width];
-      return svg("text", { class: "name", x: start, y: y + 4, "text-anchor": anchor }, text);
+      const [right, left] = [x + radius + 4, x - radius - 4 - width];
+      const [east, north] = (station && clearOffset(station)) || [-1, 0];
+      const beyond = y + (north > 0 ? 1 : -1) * (radius + 8);
+      const sides = [
+        { left: east > 0 ? left : right, y, anchor: east > 0 ? "end" : "start" },
+        { left: x - width / 2, y: beyond, anchor: "middle" },
+        { left: east > 0 ? right : left, y: beyond, anchor: east > 0 ? "start" : "end" },
+      ];
+      const hits = (side) => (box) =>
+        Math.abs(box.y - side.y) < 13 && box.left < side.left + width && box.right > side.left;
+      const side = sides.find(
+        (side) => side.left > 0 && side.left + width < this.width && !taken.some(hits(side)),
+      );
+      if (!side) return null;
+      taken.push({ ...side, right: side.left + width });
+      const at = side.left + width * { start: 0, middle: 0.5, end: 1 }[side.anchor];
+      return svg("text", { class: "name", x: at, y: side.y + 4, "text-anchor": side.anchor }, text);
     });
   }
 
@@ -280,7 +222,12 @@ function legend(event, truth) {
   const node = (status) => svg("circle", { class: `node ${status}`, r: 6 });
   return [
     event && [
-      html("span", { class: "ramp" }, "Intensity", ROMAN.map((_, i) => intensityChip(i + 1))),
+      html(
+        "span",
+        { class: "ramp" },
+        "Intensity",
+        ROMAN.map((_, i) => intensityChip(i + 1)),
+      ),
       key(
         svg("g", { class: "epicentre" }, svg("path", { d: STAR })),
         `epicentre, ${Math.round(100 * event.ellipse.confidence)} % ellipse`,
