@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _STRONG = 100  # a statistic of ten sigma
 _STRONG_SECONDS = 3
 _RUN_ENDS_AFTER = 3  # seconds that are not positive
-_SUMMED_DEVIATE = 7  # real noise has heavier tails than the chi-square law
+_SUMMED_DEVIATE = 9  # real noise has heavier tails than the chi-square law
+_SUMMED_SHARE = 0.7  # of the window must take part, so that outliers cannot reach the sum
 _STILL_DEVIATE = 2.326  # 1 %
 _OUTAGE_US = 10_000_000
 
@@ -140,9 +141,11 @@ class Movement:
 
     def _decide(self, statistic: float, step_mm: "list[float]", step: "Step") -> None:
         settings, window, threshold = self._settings, self._statistics, self._epoch_test.threshold
-        window[self._votes % len(window)] = min(statistic, 2.5 * threshold)
+        window[self._votes % len(window)] = statistic
         if settings.decision == "summed":
-            moving = sum(window) > quantile(3 * len(window), _SUMMED_DEVIATE)
+            limit = quantile(3 * len(window), _SUMMED_DEVIATE)
+            largest = limit / (_SUMMED_SHARE * len(window))
+            moving = sum(min(value, largest) for value in window) > limit
         else:
             moving = sum(value > threshold for value in window) >= settings.decision_positive_s
         seconds = round(step[2][0])

@@ -59,7 +59,7 @@ def test_keeps_its_level_when_the_stated_noise_is_wrong_and_there_is_a_bias(unde
 def test_a_creep_is_confirmed_in_the_same_time_at_every_rate(rate_hz, decision):
     result = run(moved(still(190, rate_hz), creep(6, 120, 150)), (), {"decision": decision})
     (confirmed,), (summary,) = result.of_kind("confirmed"), result.of_kind("summary")
-    earliest_s = 7 if decision == "k-of-n" else 3
+    earliest_s = 7 if decision == "k-of-n" else 6
     assert earliest_s - 1 < at_s(confirmed["time_us"]) - 120 <= 8
     assert at_s(confirmed["onset_us"]) == pytest.approx(120.5, abs=1)
     assert not confirmed["fused"]
@@ -72,9 +72,10 @@ def test_correlated_noise_and_marked_slips_raise_no_alert():
     assert not kinds(simulated_day(1.0, hours=4))
 
 
-def test_three_of_four_decides_sooner():
-    settings = {"decision_window_s": 4, "decision_positive_s": 3}
-    result = run(moved(still(140), creep(6, 120)), (), settings)
+@pytest.mark.parametrize("decision", ["k-of-n", "summed"])
+def test_three_of_four_decides_sooner(decision):
+    settings = {"decision": decision, "decision_window_s": 4, "decision_positive_s": 3}
+    result = run(moved(still(140), creep(8, 120)), (), settings)
     assert at_s(result.of_kind("confirmed")[0]["time_us"]) == 123
 
 
