@@ -106,7 +106,8 @@ def _on_the_wire(random: Random, message_id: int, payload: bytes) -> bytes:
     )
 
 
-def run(random: Random, log: str | None = None) -> None:
+def hostile_log(random: Random, log: str | None = None) -> tuple[bytes, bytes]:
+    """A clean start or none, a hostile stretch and time to recover; and one more epoch."""
     epochs = _epochs(log or random.choice(recordings.LONG_GOOD_LOGS))
     clean = random.choice((0, _CLEAN_EPOCHS, _CLEAN_EPOCHS))
     hostile_until = clean + random.choice((1, 3, 12, _HOSTILE_EPOCHS))
@@ -122,14 +123,19 @@ def run(random: Random, log: str | None = None) -> None:
             stream.append(
                 _on_the_wire(random, message_id, payload) if damaged else frame(message_id, payload)
             )
+    *recovery, last = epochs[hostile_until:][:_RECOVERY_EPOCHS]
+    stream += [frame(*each) for epoch in recovery for each in epoch]
+    return b"".join(stream), b"".join(frame(*each) for each in last)
 
+
+def run(random: Random, log: str | None = None) -> None:
+    stream, last_epoch = hostile_log(random, log)
     heard = Collector()
     node = Node(Settings(), heard)
-    for piece in pieces(random, b"".join(stream)):
+    for piece in pieces(random, stream):
         node.feed_ubx(piece)
-    for epoch in epochs[hostile_until:][:_RECOVERY_EPOCHS]:
-        solved = len(heard.velocities)
-        node.feed_ubx(b"".join(frame(*each) for each in epoch))
+    solved = len(heard.velocities)
+    node.feed_ubx(last_epoch)
     assert len(heard.velocities) > solved, "the node has not recovered"
     node.finish()
     assert not heard.of_kind("confirmed"), "a still antenna raised a confirmed alert"
