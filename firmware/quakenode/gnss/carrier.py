@@ -37,6 +37,12 @@ _L1_WAVELENGTH = 3_117_771_535
 _SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
 
 
+def carrier_hz(satellite: int, band_khz: int, channel: int) -> int:
+    """On both GLONASS bands, channels are 1/2848 of the frequency apart."""
+    hertz = 1000 * band_khz
+    return hertz + hertz // 2848 * channel if satellite >> 8 == GLONASS else hertz
+
+
 def plausible(signal: "Signal") -> bool:
     """Whether it has a possible pseudorange, and so a time of transmission."""
     if signal.satellite >> 8 == GLONASS and signal.channel > 6:
@@ -71,9 +77,7 @@ class Carrier:
         # A change in the half-cycle flags can step the phase by 95 mm with the lock unbroken.
         tuning = (signal.id << 8 | signal.channel + 7) << 8 | signal.status & _HALF_CYCLE_FLAGS | 1
         if tuning != self._tuning:
-            self._tuning, hertz = tuning, 1000 * band_khz
-            if signal.satellite >> 8 == GLONASS:
-                hertz += hertz // 2848 * signal.channel  # on both bands, channels are 1/2848 apart
+            self._tuning, hertz = tuning, carrier_hz(signal.satellite, band_khz, signal.channel)
             exact[1] = (LIGHT_M_S * 1_000_000 << _WAVELENGTH_BITS) // hertz
             return None
         if phase is None or not (lock_before_ms and elapsed_ms):

@@ -1,0 +1,1 @@
+"""Made-up receivers, sensors, earthquakes and radio links, around the real firmware."""
