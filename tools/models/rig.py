@@ -2,11 +2,13 @@
 
 import os
 import shutil
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from quakenode.link.packets import DATED_FROM_US
 from quakenode_host.flash import boards, image
+from quakenode_host.ubx.rawx import Measurement, rawx_frame
 from tools.models.board import Board
 
 KEY_HEX = "5a" * 16
@@ -14,6 +16,7 @@ EVERY_BOARD = [
     (name, runtime) for name in boards.names() for runtime in boards.load(name).data["runtimes"]
 ]
 REAL_LORA = os.environ.get("QUAKENODE_LORA")
+_START_S = 1_450_000_000
 
 
 def flash(
@@ -40,6 +43,13 @@ def flash(
         for source in (folder / "lib/lora").glob("*.py") if precompile else ():  # as mip's are
             image.compile_to_mpy(source)
     return folder
+
+
+@cache
+def bare_log() -> bytes:
+    """Two minutes of dated epochs of 20 signals, with no orbits: enough for timing."""
+    signals = [Measurement(number, 2.2e7, 1.1e8) for number in range(1, 21)]
+    return b"".join(rawx_frame((_START_S + second) * 10**9, 18, signals) for second in range(120))
 
 
 class Block(NamedTuple):

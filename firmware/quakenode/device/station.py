@@ -4,7 +4,6 @@ from quakenode.device import role
 from quakenode.device.accelerometer import Accelerometer
 from quakenode.device.clock import Clock
 from quakenode.device.receiver import Receiver
-from quakenode.link.outbox import Outbox
 from quakenode.link.packets import ALERT_KINDS, kind_of
 from quakenode.link.serial_frames import PACKET, RAW_UBX
 from quakenode.node import Listener, Node
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
     from quakenode.ubx.rawx import Epoch
 
 _ADVANCE_US = 250_000  # the core's time is moved on when no samples have done so for this long
+_AWAIT_SLOT_MS = 70  # the next pass could come too late for a slot this close
+_NEAR_SLOT_MS = 300
 _SOLVED_US = 5_000_000
 _RECORD_US = 60_000_000  # unless the host asks again
 
@@ -40,7 +41,8 @@ class Station(role.Role, Listener):
         self.accelerometer: Accelerometer | None = None
         self.radio: Radio | None = None
         self._solved_until_us = self._record_until_us = 0
-        self.jobs = [self.receiver.poll]
+        self._slot_near = False
+        self.jobs = [self._read_receiver]
         if settings.device.accelerometer:
             self.accelerometer = Accelerometer(
                 port, settings.device, self.faults, self.clock, self._take_samples
@@ -48,10 +50,11 @@ class Station(role.Role, Listener):
             self.jobs.insert(0, self._read_accelerometer)
         if settings.radio.enabled:
             from quakenode.device import radio
+            from quakenode.link.outbox import Outbox
 
             self.radio = radio.Radio(port, settings.radio, self.faults)
             self._outbox = Outbox(settings.radio, settings.node.id, self.faults)
-            self.jobs.insert(len(self.jobs) - 1, self._transmit)  # before an epoch can delay it
+            self.jobs.insert(0, self._transmit)
 
     def on_frame(self, message_id: int, payload: bytes) -> None:
         self.receiver.note_frame(message_id, payload)
@@ -125,10 +128,19 @@ class Station(role.Role, Listener):
         if abs(now_us - self.node.now_us) > _ADVANCE_US:
             self.node.advance(now_us)
 
+    def _read_receiver(self) -> bool:
+        return not self._slot_near and self.receiver.poll()  # solving now could miss the slot
+
     def _transmit(self) -> None:
-        if self.radio and self.radio.ready():
-            local_us = self.port.now_us()
-            gps_us = self.clock.at(local_us) if self.clock.dated else None
-            packet = self._outbox.take(local_us // 1000, gps_us)
+        self._slot_near = False
+        if not (self.radio and self.radio.ready() and self._outbox.queue):
+            return
+        now_us = self.port.now_us()
+        gps_us = self.clock.at(now_us) if self.clock.dated else None
+        wait_ms = self._outbox.wait_ms(now_us // 1000, gps_us) or 0
+        self._slot_near = _AWAIT_SLOT_MS < wait_ms < _NEAR_SLOT_MS
+        if wait_ms <= _AWAIT_SLOT_MS:
+            packet = self._outbox.take(now_us // 1000 + wait_ms, gps_us and gps_us + 1000 * wait_ms)
             if packet:
+                self.port.sleep_ms(max(0, wait_ms - (self.port.now_us() - now_us) // 1000))
                 self.radio.send(packet)

@@ -20,6 +20,7 @@ _WIRES = {
 }
 _SX1262_WIRES = {"busy": "BUSY", "dio1": "DIO1"}
 _BUSES = {"receiver": "uart", "accelerometer": "i2c", "radio": "spi"}
+_KINDS = {int: "a whole number", str: "a text", list: "a list", dict: "an object"}
 _FIELDS = {"title": str, "chip": str, "runtimes": list, "usb_vendors": list, "led": int}
 _FIELDS |= {"parts": list} | dict.fromkeys(["labels", "settings", *_WIRES], dict)
 
@@ -58,7 +59,7 @@ def load(name: str) -> Board:
     """By name, or from a file of one's own."""
     if name.lower() in names():
         name, path = name.lower(), _FOLDER / name.lower() / "board.json"
-    elif name.endswith(".json"):
+    elif name.lower().endswith(".json"):
         path = Path(name)
         name = path.resolve().parent.name if path.name == "board.json" else path.stem
     else:
@@ -79,7 +80,7 @@ def _wires(data: dict[str, Any], part: str) -> dict[str, str]:
 def _fault(data: Any) -> str | None:
     for field, kind in {"version": int, **_FIELDS}.items():
         if not isinstance(data, dict) or not isinstance(data.get(field), kind):
-            return f'"{field}" is missing or is not a {kind.__name__}'
+            return f'"{field}" must be {_KINDS[kind]}'
     if not data["runtimes"] or any(runtime not in RUNTIMES for runtime in data["runtimes"]):
         return f'"runtimes" must list {" or ".join(RUNTIMES)}'
     chips = ("SX1276",) if "circuitpython" in data["runtimes"] else ("SX1276", "SX1262")

@@ -83,7 +83,28 @@ def settle(
     if "position_e7_mm" in changes.get("gnss", {}):
         entry.position = _position(settings.gnss.position_e7_mm)
     title = f"Node {node_id}, with {'its' if key == old_key else 'a new'} key in {nodes_path}"
+    title += _slot_warning(settings, nodes)
     return Identity(title, values, settings.radio.enabled, nodes | {node_id: entry})
+
+
+def _slot_warning(settings: Settings, nodes: dict[int, registry.Entry]) -> str:
+    for other in nodes.values():
+        radio = other.settings.get("radio")
+        same_slot = (
+            other.id != settings.node.id
+            and (other.id - settings.node.id) % settings.radio.slots == 0
+        )
+        if (
+            same_slot
+            and settings.radio.enabled
+            and isinstance(radio, dict)
+            and radio.get("enabled")
+        ):
+            return (
+                f".\nIt shares its radio slot with node {other.id}. If one base station hears both, "
+                "give another --id, or raise radio.slots on every node"
+            )
+    return ""
 
 
 def _on_board(target: Target, may_discard: bool) -> Values:

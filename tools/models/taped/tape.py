@@ -34,7 +34,7 @@ class Parts:
             exec(file.read(), {})
 
     def sleep_ms(self, duration_ms: float) -> None:
-        if duration_ms != STEP_MS:  # a driver's; time stands still
+        if duration_ms != STEP_MS:  # for a driver or a slot; time stands still
             return
         header = self._tape.read(9)
         if self.now_ms % _SAMPLE_HEAP_MS < STEP_MS or not header:

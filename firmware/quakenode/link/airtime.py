@@ -1,0 +1,38 @@
+"""How long a LoRa packet is on the air, and how much of that an hour may hold."""
+
+from array import array
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from quakenode.settings.radio import RadioSettings
+
+LONGEST_ALERT_BYTES = 48
+_MINUTES = 61  # the hour before, and the minute that has begun
+
+
+def airtime_us(settings: "RadioSettings", size: int) -> int:
+    """With an explicit header and a CRC (SX1276 datasheet, 4.1.1.7)."""
+    factor = settings.spreading_factor
+    symbol_us = (1000 << factor) // settings.bandwidth_khz
+    block_bits = 4 * (factor - 2 if symbol_us >= 16_000 else factor)
+    blocks = (8 * size - 4 * factor + 44 + block_bits - 1) // block_bits
+    return (4 * (settings.preamble + blocks * settings.coding_rate) + 49) * symbol_us // 4
+
+
+class Ledger:
+    """Airtime by the minute, so that a limit holds for every hour, wherever it starts."""
+
+    def __init__(self) -> None:
+        self._used_ms = array("I", [0] * _MINUTES)
+        self._minute = 0
+
+    def used_ms(self, now_ms: int) -> int:
+        minute = now_ms // 60_000
+        for passed in range(max(self._minute, minute - _MINUTES), minute):
+            self._used_ms[(passed + 1) % _MINUTES] = 0
+        self._minute = max(self._minute, minute)
+        return sum(self._used_ms)
+
+    def spend(self, end_ms: int, duration_ms: int) -> None:
+        self.used_ms(end_ms)
+        self._used_ms[self._minute % _MINUTES] += duration_ms

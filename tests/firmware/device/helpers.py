@@ -1,0 +1,42 @@
+import json
+import math
+
+from quakenode.link.serial_frames import STATUS
+from quakenode_host.flash.connection import command_frame
+
+RADIO = {"enabled": True, "region": "EU868"}
+
+
+def open_sky(data):
+    """A real log whose first velocity comes within 50 s of switching on."""
+    return (data / "ubx" / "static-galway.ubx").read_bytes()[:200_000]
+
+
+def change(board, time_s, part, **values):
+    def apply():
+        board.sensor.catch_up()
+        vars(part).update(values)
+
+    board.world.at(time_s, apply)
+
+
+def shake(board, from_s, to_s, m_s2=(1, 0, 0)):
+    def motion(time_s):
+        swing = math.cos(4 * math.pi * (time_s - from_s)) * (from_s <= time_s < to_s)
+        return [swing * component for component in m_s2]
+
+    board.sensor.motion = motion
+
+
+def status_at(board, time_s):
+    """Run until then, and ask as `quakenode doctor` does."""
+    board.world.at(time_s, lambda: board.from_host.extend(command_frame("status")))
+    board.run(time_s + 0.5)
+    return json.loads([data for _, kind, data in board.frames if kind == STATUS][-1])
+
+
+def missing_samples(probe):
+    """How many lie between the first block and the last, but were never handed on."""
+    first, *rest = probe.blocks
+    span = (rest[-1].taken_s - first.taken_s) * 1e6 / rest[-1].period_us
+    return round(span) - sum(len(block.samples) // 3 for block in rest)

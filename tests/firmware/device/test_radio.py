@@ -1,0 +1,82 @@
+import struct
+from functools import partial
+
+import pytest
+
+from quakenode.link.packets import kind_of
+from quakenode.link.serial_frames import RELAYED
+from tests.firmware.device.helpers import RADIO, change, missing_samples, shake, status_at
+from tools.models import rig
+
+SX1276, SX1262 = ("pico", "micropython"), ("heltec-v3", "micropython")
+ADAFRUIT = ("feather-rp2040-rfm95", "circuitpython")
+SLOW = RADIO | {"spreading_factor": 12, "coding_rate": 8, "slots": 2}
+AMERICAN = {"enabled": True, "region": "US915"}
+
+
+@pytest.mark.parametrize("radio", [SLOW, AMERICAN], ids=["SF12", "US915"])
+@pytest.mark.parametrize(
+    ("sender", "listener"), [(SX1276, ADAFRUIT), (ADAFRUIT, SX1262), (SX1262, SX1276)]
+)
+def test_the_runtimes_hear_each_other_and_sending_costs_no_sample(
+    make_board, sender, listener, radio
+):
+    node = make_board(sender, log=b"", radio=radio | {"power_dbm": 14})
+    probe = rig.Probe(node)
+    shake(node, 12, 13)
+    node.run(30)
+    sent = node.radio.sent[0]
+    assert sent.power_dbm == 14
+    assert sent.channel.crc
+    assert sent.channel.low_data_rate == (radio is SLOW)
+    assert missing_samples(probe) == 0
+
+    base = make_board(listener, log=b"", radio=radio, device={"role": "base-station"})
+    damaged = sent._replace(packet=b"\xaa" * 30)
+    for time_s, heard, intact in ((1, sent, True), (1.05, damaged, False), (1.1, sent, True)):
+        base.world.at(time_s, partial(base.radio.hear, heard, -101, -3.25, intact))
+    assert status_at(base, 1.2)["radio"]["packets"] == 2
+    relayed = [data for _, kind, data in base.frames if kind == RELAYED]
+    assert relayed == 2 * [struct.pack("<hb", -101, -13) + sent.packet]
+    assert not base.writes
+
+
+@pytest.mark.parametrize("platform", [SX1276, SX1262, ADAFRUIT], ids="-".join)
+def test_a_radio_that_stops_answering_is_started_again(make_board, platform):
+    board = make_board(platform, log=b"", radio=RADIO, node={"heartbeat_s": 10})
+    board.world.at(5, board.radio.reset)
+    change(board, 5, board.radio, plugged=False)
+    change(board, 30, board.radio, plugged=True)
+    faults = status_at(board, 75)["faults"]
+    assert (faults["cause"], faults["exceptions"]) == ("radio-lost", 0)
+    assert faults["link_faults"] >= 1
+    assert board.radio.sent
+    assert board.radio.sent[0].start_us > 30e6
+
+
+def test_a_radio_that_was_reset_never_sends_on_its_factory_frequency(make_board, platform):
+    board = make_board(platform, log=b"", radio=RADIO, node={"heartbeat_s": 10})
+    board.world.at(5, board.radio.reset)
+    assert status_at(board, 45)["faults"]["cause"] == "radio-lost"
+    assert {sent.channel.frequency_khz // 10_000 for sent in board.radio.sent} == {86}
+
+
+def test_a_busy_node_starts_each_packet_on_its_first_slot(make_board, platform):
+    """Node 7's slot starts 770 ms into each frame of 4.4 s."""
+    board = make_board(platform, radio=RADIO, node={"heartbeat_s": 10})
+    rig.Probe(board, solve_s=0.2)
+    shake(board, 22, 23)
+    board.run(50)
+    starts_us = [board.receiver.start_gps_us + round(sent.start_us) for sent in board.radio.sent]
+    assert len(starts_us) > 6
+    assert all(abs(start_us % 4_400_000 - 770_000) < 3000 for start_us in starts_us[1:])
+    trigger = next(sent for sent in board.radio.sent if kind_of(sent.packet) == "trigger")
+    assert trigger.start_us < (22.15 + 4.4) * 1e6
+
+
+def test_a_node_without_its_radio_still_uses_usb(make_board, platform):
+    board = make_board(platform, log=b"", radio=RADIO, node={"heartbeat_s": 10})
+    board.radio.plugged = False
+    board.run(12)
+    (heartbeat,) = board.messages()
+    assert ("radio" in heartbeat["working"], heartbeat["link_faults"]) == (False, 1)
