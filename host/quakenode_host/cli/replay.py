@@ -1,19 +1,17 @@
 """`quakenode replay`: run the firmware on a recording."""
 
 import argparse
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from quakenode.settings import Settings
+from quakenode_host.cli._progress import progress_bar
 from quakenode_host.errors import InputError
 from quakenode_host.inputs import accelerometer
 from quakenode_host.inputs.documents import read_settings
 from quakenode_host.replay.results import PACKETS
 from quakenode_host.replay.runtime import Runtime
-from quakenode_host.replay.station import Job, Progress, replay
+from quakenode_host.replay.station import Job, replay
 from quakenode_host.replay.summary import counted, printable
 from quakenode_host.report.page import REPORT
 
@@ -84,7 +82,7 @@ def run(arguments: argparse.Namespace) -> int:
     positions = arguments.position or [None] * len(job.logs)
     if arguments.stations:
         return _run_stations(job, positions)
-    with _progress_bar() as progress:
+    with progress_bar("Replaying") as progress:
         outcome = replay(replace(job, settings=_adapted(settings, positions[0])), progress)
     print(*outcome.summary.lines(with_interpreter=bool(job.runtime)), sep="\n")
     print(f"  {'Report':<11} {printable(str(job.out / REPORT))}")
@@ -105,7 +103,7 @@ def _run_stations(common: Job, positions: list[list[int] | None]) -> int:
         )
         for index, (log, name) in enumerate(zip(common.logs, names, strict=True))
     ]
-    with _progress_bar() as progress:
+    with progress_bar("Replaying") as progress:
         outcomes = replay_stations(jobs, common.out, progress)
     failures = []
     for job, outcome in zip(jobs, outcomes, strict=True):
@@ -158,15 +156,3 @@ def _adapted(settings: Settings, position: list[int] | None, id_offset: int = 0)
     if position:
         values["gnss"]["position_e7_mm"] = position
     return Settings(values)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    if not sys.stderr.isatty():
-        yield lambda fraction: None
-        return
-    from rich import console, progress
-
-    with progress.Progress(console=console.Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Replaying", total=None)
-        yield lambda fraction: bar.update(task, total=fraction and 1, completed=fraction or 0)

@@ -29,6 +29,12 @@ _FITTED_FROM = 6.0
 _STATION_SIGMA = 0.3
 
 
+def expected_peak(measure: str, mw: float, distance_m: float) -> float:
+    """What the law of "pgd" or "pgv" gives at a hypocentral distance, in SI."""
+    law = _LAWS[measure]
+    return 10 ** (law.a + mw * (law.b + law.c * math.log10(max(distance_m / 1000, 1))))
+
+
 def magnitude(
     measure: str, peaks: Array, distances_m: Array, noise: Array | float
 ) -> Magnitude | None:
