@@ -16,8 +16,8 @@ def test_absurd_packets_and_damaged_serial_frames():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_absurd_frames_neither_stop_a_node_nor_confirm_an_alert(data, seed):
-    node.run(Random(seed))
+def test_absurd_frames_neither_stop_a_node_nor_confirm_an_alert(seed):
+    node.run(Random(seed), node.GENERATED)
 
 
 @pytest.mark.parametrize("seed", [82, 97, 100])

@@ -8,8 +8,10 @@ import numpy as np
 
 from quakenode.link import packets
 from quakenode.settings import Settings
+from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host.replay.recorder import record
 from quakenode_host.replay.runtime import Runtime
+from quakenode_host.simulation.receiver import Receiver
 from tools import recordings
 from tools.bench._table import print_table, triple
 from tools.interpreters import SHORT_FLOATS, extra_runtimes
@@ -22,6 +24,16 @@ LOGS = (*recordings.STATIC_LOGS, "walk-hongkong")
 class Run(NamedTuple):
     mm_s: dict[int, list[float]]  # by time in µs
     alerts: list[str]  # their kinds
+
+
+def generated_log(seconds: int) -> bytes:
+    """Five systems, a clock reset, and an antenna that starts to swing half way through."""
+
+    def swing_m(times_s: np.ndarray) -> np.ndarray:
+        return np.outer(1 - np.cos(np.maximum(times_s - seconds / 2, 0)), (0.1, -0.05, 0.03))
+
+    systems, resets_s = tuple(SYSTEM_IDS), (seconds / 4,)
+    return b"".join(Receiver(seconds, systems=systems, displacement=swing_m, resets_s=resets_s))
 
 
 def run_firmware(ubx: bytes, runtime: str | None) -> Run:
@@ -55,8 +67,8 @@ def main() -> None:
     runtimes = {"22-bit floats": SHORT_FLOATS}
     runtimes |= {Path(shlex.split(command)[0]).name: command for command in extra_runtimes()}
     rows = []
-    for log in LOGS:
-        ubx = recordings.log_path(log).read_bytes()
+    for log in (*LOGS, "generated"):
+        ubx = recordings.log_path(log).read_bytes() if log in LOGS else generated_log(300)
         reference, doubles = reference_velocities(ubx), run_firmware(ubx, None)
         for name, command in runtimes.items():
             run = run_firmware(ubx, command)

@@ -1,4 +1,4 @@
-"""A still antenna's real log with stretches of damage and absurd content, through a whole node."""
+"""A still antenna's log with stretches of damage and absurd content, through a whole node."""
 
 import math
 import struct
@@ -12,12 +12,15 @@ from quakenode.settings import Settings
 from quakenode.ubx.framing import RXM_RAWX, RXM_SFRBX, Framer, frame
 from quakenode.ubx.rawx import HEADER_BYTES, SIGNAL_BYTES
 from quakenode_host.replay.collector import Collector
+from quakenode_host.simulation.receiver import Receiver
 from tools import recordings
 from tools.fuzz.damage import pieces, spoiled
 from tools.fuzz.navigation import absurd
 
 Frames = list[tuple[int, bytes]]
 Fault = Callable[[int, bytes], bytes]  # changes the payload of a message with that id
+
+GENERATED = "generated"  # in place of the name of a recording
 
 _CLEAN_EPOCHS, _HOSTILE_EPOCHS, _RECOVERY_EPOCHS = 90, 40, 110
 _DOUBLES = (math.nan, math.inf, -math.inf, 0.0, -0.5, 5e-324, 1e300, -1e300, 6.8e10, 2e7, 604_800.0)
@@ -26,8 +29,12 @@ _DOUBLES = (math.nan, math.inf, -math.inf, 0.0, -0.5, 5e-324, 1e300, -1e300, 6.8
 @cache
 def _epochs(log: str) -> list[Frames]:
     """The frames up to and including each RAWX."""
+    if log == GENERATED:
+        ubx = b"".join(Receiver(250, systems=("gps", "galileo", "beidou", "glonass")))
+    else:
+        ubx = recordings.log_path(log).read_bytes()
     epochs: list[Frames] = [[]]
-    for message_id, payload in Framer(Faults()).feed(recordings.log_path(log).read_bytes()):
+    for message_id, payload in Framer(Faults()).feed(ubx):
         epochs[-1].append((message_id, payload))
         if message_id == RXM_RAWX:
             epochs.append([])
@@ -108,7 +115,8 @@ def _on_the_wire(random: Random, message_id: int, payload: bytes) -> bytes:
 
 def hostile_log(random: Random, log: str | None = None) -> tuple[bytes, bytes]:
     """A clean start or none, a hostile stretch and time to recover; and one more epoch."""
-    epochs = _epochs(log or random.choice(recordings.LONG_GOOD_LOGS))
+    real = recordings.LONG_GOOD_LOGS if recordings.DATA.is_dir() else ()
+    epochs = _epochs(log or random.choice((GENERATED, *real)))
     clean = random.choice((0, _CLEAN_EPOCHS, _CLEAN_EPOCHS))
     hostile_until = clean + random.choice((1, 3, 12, _HOSTILE_EPOCHS))
     kinds = (_signal_field, _signal_field, _header_field, _signal_count, _orbits)
