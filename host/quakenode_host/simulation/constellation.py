@@ -76,7 +76,10 @@ class Satellite:
 
     def toe_s(self, time_s: float) -> int:
         """The reference time of the ephemeris being sent, which is renewed each hour."""
-        return int(self._zero_s + time_s) // 3600 * 3600 + 3600 + self._pattern.behind_gps_s
+        ahead_s = (
+            -600 if self.id >> 8 == SYSTEM_IDS["galileo"] else 3600
+        )  # Galileo's is in the past
+        return int(self._zero_s + time_s) // 3600 * 3600 + ahead_s + self._pattern.behind_gps_s
 
     def elements(self, toe_s: int) -> Elements:
         pattern, since_s = self._pattern, toe_s - self._zero_s

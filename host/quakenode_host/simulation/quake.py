@@ -41,9 +41,15 @@ def shaking_at(
     scatter = 10 ** random.normal(0, 0.08)
     peak_m_s = scatter * magnitude.expected_peak("pgv", quake.magnitude, distance_m)
     peak_m = scatter * magnitude.expected_peak("pgd", quake.magnitude, distance_m)
+    peak_m_s2 = 3 * 10 ** (0.25 * (quake.magnitude - 6.5)) / (0.3 + (distance_m / 12e3) ** 1.3)
 
-    p_m_s = _P_SHARE * max(abs(math.sin(lobe)), 0.05) * _wave(since_p_s, s_s - p_s, random)
-    m_s = 0.55 * peak_m_s * (p_m_s + _wave(since_s_s, rupture_s, random))
+    m_s = np.zeros((len(since_p_s), 3))
+    for size_m_s, band_hz, p_share in (
+        (0.55 * peak_m_s, (0.12, 2), _P_SHARE * abs(math.sin(lobe))),
+        (peak_m_s2 / 75, (2, 10), _P_SHARE),  # scattering fills in the nodes of short waves
+    ):
+        m_s += size_m_s * p_share * _wave(since_p_s, s_s - p_s, band_hz, random)
+        m_s += size_m_s * _wave(since_s_s, rupture_s, band_hz, random)
     metres = lfilter([1 / _RATE_HZ], [1, -1 + 0.5 / _RATE_HZ], m_s, axis=0)  # it swings back
     metres *= _ramp((since_p_s[-1] - since_p_s) / rupture_s)[:, None]
     direction = math.sin(lobe) * radial + math.cos(lobe) * across + [0, 0, 0.1 * math.sin(lobe)]
@@ -54,11 +60,13 @@ def shaking_at(
     return Shaking(np.diff(padded, 2, axis=0) * _RATE_HZ**2, origin_s + p_s - _LEAD_S, _RATE_HZ)
 
 
-def _wave(since_s: Array, lasts_s: float, random: np.random.Generator) -> Array:
+def _wave(
+    since_s: Array, lasts_s: float, band_hz: tuple[float, float], random: np.random.Generator
+) -> Array:
     """A velocity of about unit size that starts sharply and dies away."""
-    hertz = np.geomspace(0.12, 8, 16)[:, None] * random.uniform(0.9, 1.1, (16, 3))
+    hertz = np.geomspace(*band_hz, 10)[:, None] * random.uniform(0.9, 1.1, (10, 3))
     sizes = 1 / np.sqrt(1 + (hertz / 0.4) ** 2)
-    angles = 2 * np.pi * (hertz * since_s[:, None, None] + random.uniform(size=(16, 3)))
+    angles = 2 * np.pi * (hertz * since_s[:, None, None] + random.uniform(size=(10, 3)))
     waves = np.sum(sizes * np.sin(angles), axis=1) / np.sqrt(np.sum(sizes**2) / 2)
     envelope = _ramp(since_s / 0.2) * np.exp(-((since_s / (lasts_s + 4)) ** 2))
     return np.asarray(waves * envelope[:, None] * [1, 1, 0.7])
