@@ -74,5 +74,5 @@ def main() -> None:
     allowed = f"Airtime of {SETTINGS.airtime_ms_per_hour() // 1000} s allowed, s"
     print_table(
         ("Method", "Triggers heard", "Median wait, s", "Longest, s", allowed),
-        [(name, f"{it[0]:.1%}", *(f"{s:.2f}" for s in it[1:])) for name, it in outcomes.items()],
+        [(name, f"{it[0]:.2%}", *(f"{s:.2f}" for s in it[1:])) for name, it in outcomes.items()],
     )

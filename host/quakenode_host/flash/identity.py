@@ -101,7 +101,7 @@ def _slot_warning(settings: Settings, nodes: dict[int, registry.Entry]) -> str:
             and radio.get("enabled")
         ):
             return (
-                f".\nIt shares its radio slot with node {other.id}. If one base station hears both, "
+                f".\nIt shares its radio slot with node {other.id}. If they share a base station, "
                 "give another --id, or raise radio.slots on every node"
             )
     return ""

@@ -35,7 +35,7 @@ def send(
 
     Each node's clock is off by up to `clock_error_us`. With None, no node knows the time.
     """
-    chance, sent = random.Random(seed), []
+    chance, sent = random.Random(seed), list[Timed]()
     for node_id, packets in made.items():
         error_us = (
             None if clock_error_us is None else chance.randint(-clock_error_us, clock_error_us)

@@ -69,10 +69,11 @@ def test_only_a_new_key_starts_from_one(make_board, platform):
 def test_a_watchdog_loop_slows_down(make_board, platform):
     """At this pace the numbers last for more than half a year."""
     board = make_board(platform, log=b"")
+    board.sensor.plugged = False
     board.patches["quakenode.device.station"] = lambda module: setattr(
         module.Station, "led_pattern", lambda _: board.spend(9e6)
     )
-    board.run(2000)
+    board.run(1000)
     (before_s, _), (last_s, cause) = board.boots[-2:]
     assert cause == "watchdog"
     assert (last_s - before_s) * 65535 > 200 * 86400
