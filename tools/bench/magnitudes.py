@@ -133,14 +133,14 @@ def through_network(name: str) -> list[Event]:
     return network.events()
 
 
-def first_onsets_after_p_s(name: str) -> float:
-    """The median of the first five. Stamps in GPS time would put them 13 s or more after P."""
+def onsets_after_s_wave_s(name: str) -> float:
+    """The median. Stamps in GPS time would add the 13 to 18 leap seconds of those years."""
     quake, delays_s = catalogued(name), []
     for alert in _all_alerts(name):
         if alert["kind"] == "confirmed":
-            due = quake.pick(0, records(name)[alert["node"] - 1].position)
+            due = quake.pick(0, records(name)[alert["node"] - 1].position, wave="S")
             delays_s.append((alert["onset_us"] - due.time_us) / 1e6)
-    return float(np.median(delays_s[:5]))
+    return float(np.median(delays_s))
 
 
 def _cell(size: Magnitude | None) -> str:
@@ -154,14 +154,14 @@ def main() -> None:
             "Catalogue",
             "From PGD (stations)",
             "From PGV",
-            "First onsets after P, s",
+            "Onsets after S, s",
         ],
         (
             [
                 name,
                 CATALOGUE[name][5],
                 *map(_cell, from_peaks(name)),
-                f"{first_onsets_after_p_s(name):.1f}",
+                f"{onsets_after_s_wave_s(name):.1f}",
             ]
             for name in CATALOGUE
         ),

@@ -17,8 +17,8 @@ from quakenode_host.network.geodesy import Array, distance_m
 from quakenode_host.registry import Entry
 from quakenode_host.replay.collector import Collector
 from quakenode_host.replay.playback import play
+from quakenode_host.simulation.accelerometer import GRAVITY_M_S2, blocks, digitised
 from tools import recordings
-from tools.bench._scenes import GRAVITY, NOISE_M_S2
 from tools.bench._table import print_table
 from tools.bench.magnitudes import catalogued
 
@@ -37,14 +37,14 @@ class Accelerogram:
 
 
 @cache
-def _accelerograms(after_s: float) -> list[Accelerogram]:
+def _accelerograms() -> list[Accelerogram]:
     found = []
     for node, path in enumerate(sorted((recordings.DATA / "ridgecrest").glob("*.xml")), 1):
         inventory = obspy.read_inventory(path)
         stream = obspy.read(str(path.with_suffix("")) + "..HN?.mseed").sort()
         start = max(trace.stats.starttime for trace in stream)
         origin = obspy.UTCDateTime(timescale.to_utc(QUAKE.time_us))
-        end = min(origin + after_s, *(trace.stats.endtime for trace in stream))
+        end = min(origin + _MAIN_SHOCK_S, *(trace.stats.endtime for trace in stream))
         stream.trim(start, end).remove_sensitivity(inventory)
         rows = np.stack([trace.data - trace.data[:1000].mean() for trace in stream], axis=1)
         station = inventory[0][0]
@@ -58,16 +58,16 @@ def _accelerograms(after_s: float) -> list[Accelerogram]:
 def _packets(record: Accelerogram, seed: int) -> list[bytes]:
     """Of a node whose receiver gives it the time and nothing else."""
     collector = Collector()
-    sensed = record.m_s2 + GRAVITY
-    sensed += np.random.default_rng([seed, record.entry.id]).normal(0, NOISE_M_S2, sensed.shape)
-    samples = [(record.start_us, 1e6 / _RATE_HZ, sensed.ravel().tolist(), 0)]
+    random = np.random.default_rng([seed, record.entry.id])
+    sensed = digitised(np.add(record.m_s2, [0, 0, GRAVITY_M_S2]), _RATE_HZ, random)
+    samples = blocks(sensed, record.start_us, _RATE_HZ)
     play([], Settings({"node": {"id": record.entry.id}}), collector, samples)
     return collector.packets
 
 
-def updates(seed: int, after_s: float = _MAIN_SHOCK_S) -> Iterator[tuple[float, Event]]:
+def updates(seed: int) -> Iterator[tuple[float, Event]]:
     """Each change to an event, with the seconds since the catalogue's origin time."""
-    records = _accelerograms(after_s)
+    records = _accelerograms()
     packets = [packet for record in records for packet in _packets(record, seed)]
     with Gateway({record.entry.id: record.entry for record in records}) as gateway:
         for time_us, packet in sorted((decode(packet)["time_us"], packet) for packet in packets):

@@ -54,4 +54,4 @@ def test_el_mayor_from_the_firmwares_gnss_onsets_alone(data):
     assert event.magnitudes[0].value == pytest.approx(7.2, abs=0.3)
     assert distance_m(event.hypocentre, magnitudes.catalogued("El Mayor")) < 40_000
     assert "one-sided" in event.hypocentre.doubts
-    assert 0 < magnitudes.first_onsets_after_p_s("El Mayor") < 15  # so the stamps are UTC
+    assert 0 < magnitudes.onsets_after_s_wave_s("El Mayor") < 12  # GPS stamps would add 15 s
