@@ -35,6 +35,7 @@ class Outcome:
     error_m: float
     busiest_second: int
     waits_s: list[float]
+    cpu_s: float
 
 
 class _Stopwatch(Observer):
@@ -78,9 +79,10 @@ def measure(count: int, speed: float = 1) -> Outcome:
             target=_send, args=(cable, traffic.alerts, due_s)
         )
         sender.start()
-        deadline_s = due_s[-1] + _PATIENCE_S
+        deadline_s, started_s = due_s[-1] + _PATIENCE_S, time.process_time()
         while len(stopwatch.told_s) < count + len(messages) and time.monotonic() < deadline_s:
             service.step(0.5)
+        cpu_s = time.process_time() - started_s
         sender.join()
         cable.unplug()
         stored = gateway.store.value("SELECT count(*) FROM packets WHERE kind != 'heartbeat'")
@@ -94,6 +96,7 @@ def measure(count: int, speed: float = 1) -> Outcome:
         error_m=geodesy.distance_m(found, traffic.quake),
         busiest_second=int(np.bincount(seconds.astype(int)).max()),
         waits_s=np.subtract(told_s, due_s).tolist(),
+        cpu_s=cpu_s,
     )
 
 
@@ -108,8 +111,12 @@ def main() -> None:
             outcome.lost,
             len(outcome.events),
             f"{outcome.error_m:.0f}",
+            f"{outcome.cpu_s:.0f}",
             " / ".join(f"{wait:.3f}" for wait in waits),
         ]
 
     header = ["Nodes", "Packets", "Busiest second", "Lost", "Events", "Epicentre error, m"]
-    print_table([*header, "Packet to location, s: median / 99 % / worst"], map(row, (1000, 10_000)))
+    print_table(
+        [*header, "CPU, s", "Packet to location, s: median / 99 % / worst"],
+        map(row, (1000, 10_000)),
+    )

@@ -59,8 +59,8 @@ def timing(message: Message, received_us: int, heartbeat: Message | None) -> str
     if not message["dated"]:
         return "undated"
     now_us = received_us
-    if heartbeat and _number(heartbeat) > _number(message) and message["time_us"] > now_us:
-        now_us = heartbeat["time_us"]
+    if heartbeat and _number(heartbeat) > _number(message):
+        now_us = max(now_us, heartbeat["time_us"])
     return "late" if now_us - message["time_us"] > FRESH_US else "fresh"
 
 

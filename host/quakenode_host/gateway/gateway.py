@@ -155,7 +155,7 @@ class Gateway:
         if entry and admission.is_private(entry) and self._forward_to not in (None, arrival.source):
             outbox.forward(self.store, entry.id, message["kind"], arrival.packet, now_us)
         if message["kind"] == "heartbeat" and admission.supersedes(message, heartbeat):
-            roll.note_heartbeat(self.store, dataset, message, arrival.packet)
+            roll.note_heartbeat(self.store, dataset, message)
             news[dataset].append(message)
         elif "onset_us" in message:
             news[dataset].append(message)

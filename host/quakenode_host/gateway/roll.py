@@ -3,7 +3,7 @@
 import json
 from dataclasses import astuple
 
-from quakenode.link import packets
+from quakenode.link.packets import DATED_FROM_US
 from quakenode_host import alerts
 from quakenode_host.gateway import admission
 from quakenode_host.gateway.admission import Message
@@ -32,10 +32,13 @@ def describe(store: Store, dataset: int, entry: Entry) -> bool:
 
 
 def last_heartbeat(store: Store, dataset: int, node: int) -> Message | None:
-    packet = store.value(
-        "SELECT heartbeat FROM nodes WHERE dataset = ? AND node = ?", dataset, node
-    )
-    return packets.decode(packet) if packet else None
+    """Only what tells its place in the node's order."""
+    row = store.execute(
+        "SELECT boot, sequence, heartbeat_us AS time_us, heartbeat_us >= ? AS dated FROM nodes "
+        "WHERE dataset = ? AND node = ? AND heartbeat_us IS NOT NULL",
+        (DATED_FROM_US, dataset, node),
+    ).fetchone()
+    return row and dict(row)
 
 
 def note_heard(store: Store, dataset: int, message: Message, arrival: Arrival) -> None:
@@ -53,14 +56,15 @@ def note_heard(store: Store, dataset: int, message: Message, arrival: Arrival) -
     )
 
 
-def note_heartbeat(store: Store, dataset: int, message: Message, packet: bytes) -> None:
+def note_heartbeat(store: Store, dataset: int, message: Message) -> None:
     health = alerts.describe(message)
     del health["received_us"]
     place = [health[name] for name in ("latitude", "longitude", "height")]
     on_earth = place[0] is not None and abs(place[0]) <= 90 and abs(place[1]) <= 180
     reported = json.dumps(place) if on_earth else None
     store.execute(
-        "UPDATE nodes SET heartbeat = ?, health = ?, reported = coalesce(?, reported) "
-        "WHERE dataset = ? AND node = ?",
-        (packet, json.dumps(health), reported, dataset, health["node"]),
+        "UPDATE nodes SET health = :health, boot = :boot, sequence = :sequence, "
+        "heartbeat_us = :time_us, reported = coalesce(:reported, reported) "
+        "WHERE dataset = :dataset AND node = :node",
+        message | {"health": json.dumps(health), "reported": reported, "dataset": dataset},
     )

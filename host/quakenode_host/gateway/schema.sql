@@ -40,8 +40,10 @@ CREATE TABLE nodes (
     name TEXT NOT NULL DEFAULT '',
     surveyed TEXT,  -- JSON [latitude, longitude, height] from the node list
     reported TEXT,  -- the same from the last heartbeat that had one
-    heartbeat BLOB,
-    health TEXT,  -- that heartbeat as JSON
+    health TEXT,  -- the latest heartbeat as JSON, and what identifies it:
+    boot INTEGER,
+    sequence INTEGER,
+    heartbeat_us INTEGER,
     heard_us INTEGER,
     rssi_dbm REAL,
     snr_db REAL,

@@ -16,7 +16,7 @@ from quakenode_host.gateway.link import Link
 from quakenode_host.gateway.mqtt import Broker, Publisher, Subscriber
 from quakenode_host.gateway.serial_port import SerialPort
 
-_BATCH = 200  # packets in a transaction, at most
+_BATCH = 1000  # packets in a transaction, at most
 _CHORES_S = 0.5
 _PATIENCE_S = 5.0
 _DAY_US = 86_400_000_000

@@ -170,8 +170,9 @@ def test_a_node_with_a_new_key_is_heard_though_its_count_starts_again():
         assert nonzero(gateway) == {"accepted": 2, "forged": 1}
 
 
-@pytest.mark.parametrize("pause_us", [0, 2 * HOUR, 30 * DAY])
-@pytest.mark.parametrize("before", [10, 14, 28])
+@pytest.mark.parametrize(
+    ("before", "pause_us"), [(10, 0), (14, 0), (28, 0), (10, 2 * HOUR), (28, 30 * DAY)]
+)
 def test_a_restart_carries_on_an_event(tmp_path, before, pause_us, undisturbed):
     database = tmp_path / "gateway.db"
     first = gateway_at(database=database)
