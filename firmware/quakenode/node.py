@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from quakenode.settings import Settings
 
 _FIRST_HEARTBEAT_US = 60_000_000  # at the latest; sooner once there is a velocity to report
-_SETTLED_US = 45_000_000  # from then until the sky and the noise level are known
+_SETTLED_S = 45  # from then until the sky and the noise level are known
 _WAVEFORM_ROWS = 32  # keeps a packet within one serial frame
 
 
@@ -140,7 +140,8 @@ class Node:
         if velocity is not None and not self._introduced:
             self._introduced = True  # a gateway needs the position before any alert
             self.send_heartbeat()
-            self._heartbeat_due_us = self.now_us + _SETTLED_US
+            wait_s = min(_SETTLED_S, self.settings.node.heartbeat_s)
+            self._heartbeat_due_us = self.now_us + wait_s * 1_000_000
 
     def _alert(self, kind: str, time_us: int, fields: "dict[str, Any]") -> None:
         self._listener.on_packet(self._sender.pack(kind, time_us, fields))
