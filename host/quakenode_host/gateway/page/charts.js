@@ -139,7 +139,7 @@ function arrivalChart(event, width, height) {
       svg("path", { class: "grid", d: `M${left} ${y(seconds)}H${width}` }),
       svg("text", { class: "end", x: left - 5, y: y(seconds) + 4 }, `${seconds} s`),
     ]),
-    multiples(roundStep(farthest / 3), 0, 0.94 * farthest).map((metres) =>
+    multiples(roundStep((140 * farthest) / width), 0, 0.94 * farthest).map((metres) =>
       svg("text", { class: "middle", x: x(metres), y: height - 5 }, `${metres / 1000} km`),
     ),
     wave("P", event.p_speed),

@@ -59,6 +59,14 @@ function movedNodes(state) {
   return new Map(alerts.reverse().map((alert) => [alert.node, alert]));
 }
 
+function shakingNodes(state) {
+  const latest = new Map([...state.alerts].reverse().map((alert) => [alert.node, alert]));
+  return [...latest.values()]
+    .filter((alert) => alert.timing === "fresh" && alert.kind !== "summary")
+    .filter((alert) => secondsBetween(alert.received, state.now) < SHAKING_S)
+    .map((alert) => alert.node);
+}
+
 async function load() {
   const state = await ask("state");
   if (!state) return void (chosen.dataset = ""); // the gateway has a new database
@@ -210,10 +218,7 @@ function draw() {
   const stations = new Map(event?.stations.map((station) => [station.node, station]));
   const nodesById = new Map(nodes.map((node) => [node.node, node]));
   const selected = nodesById.get(chosen.node);
-  const fresh = state.alerts.filter(
-    (alert) => alert.timing === "fresh" && secondsBetween(alert.received, state.now) < SHAKING_S,
-  );
-  const shaking = new Set(ANSWERS ? [] : fresh.map((alert) => alert.node));
+  const shaking = new Set(ANSWERS ? [] : shakingNodes(state));
   const search = byId("search").value.trim().toLowerCase();
   const version = [asked.nodes?.number, asked.event?.number, event && { ...event, stations: null }];
   const { truth } = state;
