@@ -1,64 +1,34 @@
-"""Known ground motion on top of a still antenna's velocities, for the motion tests and benchmarks.
+"""Known ground motion on a still antenna, for the motion tests and benchmarks.
 
-Added motion is linear in the velocities, so a log is solved once and then serves many scenes.
+It goes into raw measurements or, as a shortcut where many scenes are needed, into velocities.
 Times are seconds from the first velocity.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
 from quakenode.gnss.solution import Velocity
 from quakenode.node import Node
 from quakenode.settings import Settings
+from quakenode_host.inputs.accelerometer.sampling import Block
+from quakenode_host.network.geodesy import Array
 from quakenode_host.replay.collector import Collector
 from quakenode_host.replay.playback import GNSS_DELAY_US, play
+from quakenode_host.simulation.accelerometer import sense
+from quakenode_host.simulation.ground import Displacement, Shaking
+from quakenode_host.simulation.inject import Geometry, add_motion
 from tools.recordings import DATA, log_path
-
-Array = NDArray[np.float64]
-Displacement = Callable[[Array], Array]  # n times -> n x 3 metres
-Block = tuple[int, float, Sequence[float], int]
 
 START_US = 1_400_000_000_000_000
 RECORDS = ("HWA073", "TTN020", "TTN061")
 NOISE_M_S2 = 0.005  # an LSM6DSOX at 104 Hz
 GRAVITY = np.array([0, 0, 9.81])
 SIGMA_MM = np.array([0.7, 1.0, 1.7])
-
-
-@dataclass
-class Shaking:
-    """Acceleration at 100 Hz from `at_s` on. Its trapezoidal integrals are the truth."""
-
-    m_s2: Array
-    at_s: float = 0.0
-
-    def acceleration(self, times_s: Array) -> Array:
-        return self._at(times_s, self.m_s2)
-
-    def velocity(self, times_s: Array) -> Array:
-        return self._at(times_s, _integral(self.m_s2))
-
-    def displacement(self, times_s: Array) -> Array:
-        return self._at(times_s, _integral(_integral(self.m_s2)))
-
-    @property
-    def offset(self) -> Array:
-        return np.array(_integral(_integral(self.m_s2))[-1])
-
-    def _at(self, times_s: Array, values: Array) -> Array:
-        own_s = self.at_s + np.arange(len(values)) / 100
-        return np.column_stack([np.interp(times_s, own_s, column) for column in values.T])
-
-
-def _integral(values: Array) -> Array:
-    return np.asarray(cumulative_trapezoid(values, dx=0.01, axis=0, initial=0))
 
 
 @cache
@@ -130,12 +100,6 @@ def sensed(
     return np.asarray(acceleration(times_s) + GRAVITY + noise + tilt)
 
 
-def blocks(m_s2: Array, start_us: int, rate_hz: float = 100, size: int = 10) -> Iterator[Block]:
-    for first in range(0, len(m_s2), size):
-        values = m_s2[first : first + size].ravel().tolist()
-        yield start_us + round(first * 1e6 / rate_hz), 1e6 / rate_hz, values, 0
-
-
 def run(
     velocities: Sequence[Velocity],
     samples: Iterable[Block] = (),
@@ -160,17 +124,37 @@ def run(
     return collector
 
 
-def shake(
-    velocities: Sequence[Velocity],
-    shaking: Shaking,
-    fused: bool = True,
-    settings: dict[str, Any] | None = None,
+@cache
+def _geometry(log: str) -> Geometry:
+    return Geometry([log_path(log).read_bytes()])
+
+
+def replay_moved(
+    log: str, displacement: Displacement, until_s: float, samples: Iterable[Block] = ()
 ) -> Collector:
-    """An earthquake on a still antenna. The accelerometer tilts at the strongest moment."""
-    first_s, last_s = shaking.at_s - 10, shaking.at_s + len(shaking.m_s2) / 100 + 45
-    start_us = velocities[0].time_us
-    velocities = [v for v in velocities if v.time_us < start_us + last_s * 1e6]
-    tilt_at_s = shaking.at_s + float(np.linalg.norm(shaking.m_s2, axis=1).argmax()) / 100
-    m_s2 = sensed(shaking.acceleration, (first_s, last_s if fused else first_s), tilt_at_s)
-    samples = blocks(m_s2, start_us + round(first_s * 1e6))
-    return run(moved(velocities, shaking.displacement), samples, settings)
+    """End to end: the motion goes into the log's raw measurements, and the node solves them."""
+    collector, geometry, start_us = Collector(), _geometry(log), recorded(log)[0].time_us
+    raw, late_s = log_path(log).read_bytes(), (start_us - geometry.start_us) / 1e6
+    pieces = (raw[at : at + 4096] for at in range(0, len(raw), 4096))
+
+    def is_early(_: bytes) -> bool:
+        solved = collector.velocities
+        return not solved or solved[-1].time_us < start_us + until_s * 1e6
+
+    chunks = add_motion(pieces, geometry, lambda times_s: displacement(times_s - late_s))
+    play(takewhile(is_early, chunks), Settings(), collector, samples)
+    return collector
+
+
+def shake(
+    log: str, shaking: Shaking, fused: bool = True, shortcut: dict[str, Any] | None = None
+) -> Collector:
+    """An earthquake on a still log. With `shortcut` settings it is added to the velocities."""
+    start_us, until_s = recorded(log)[0].time_us, shaking.times_s[-1] + 45
+    first_s = shaking.at_s - 10
+    own = Shaking(shaking.m_s2, 10)
+    samples = sense(own, start_us + round(first_s * 1e6), until_s - first_s) if fused else ()
+    if shortcut is None:
+        return replay_moved(log, shaking.displacement, until_s, samples)
+    velocities = [v for v in recorded(log) if v.time_us < start_us + until_s * 1e6]
+    return run(moved(velocities, shaking.displacement), samples, shortcut)

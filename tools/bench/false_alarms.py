@@ -8,7 +8,10 @@ from scipy.signal import lfilter
 from quakenode.settings import Settings
 from quakenode_host.replay.collector import Collector
 from quakenode_host.replay.playback import play
-from tools.bench._scenes import SIGMA_MM, blocks, recorded, run, still
+from quakenode_host.simulation.accelerometer import blocks
+from quakenode_host.simulation.inject import add_slips
+from quakenode_host.simulation.receiver import Receiver
+from tools.bench._scenes import SIGMA_MM, recorded, run, still
 from tools.bench._table import print_table
 from tools.recordings import DATA, GOOD_LOGS, STATIC_LOGS, log_path
 
@@ -35,7 +38,14 @@ def knocked(log: str) -> Iterator[Collector]:
         yield run(velocities, blocks(m_s2, velocities[0].time_us + 30_000_000))
 
 
-def simulated_day(correlated: float, decision: str = "k-of-n", hours: float = 24) -> Collector:
+def simulated_day(hours: float = 24) -> Collector:
+    """End to end, from the signal generator, with an unflagged slip every 20 s."""
+    collector = Collector()
+    play(add_slips(Receiver(hours * 3600), 0.05), Settings(), collector)
+    return collector
+
+
+def harsh_day(correlated: float, decision: str = "k-of-n", hours: float = 24) -> Collector:
     """Made-up velocities, with noise of `correlated` sigmas and 30 s added, and slips.
 
     A slip that quality control removes leaves no trace here, so these are the ones it can only
@@ -76,9 +86,16 @@ def main() -> None:
         rows.append([log, len(runs), *counts])
     print_table(["Knocks on", "Records", "Triggers", "Confirmed"], rows)
 
-    rows = []
+    day = simulated_day()
+    rows = [["raw signals", f"{positive_percent(day):.2f}", len(day.of_kind("confirmed")), ""]]
     for correlated in (0.5, 1.0):
-        days = [simulated_day(correlated, decision) for decision in DECISIONS]
+        days = [harsh_day(correlated, decision) for decision in DECISIONS]
         counts = [len(day.of_kind("confirmed")) for day in days]
-        rows.append([f"{correlated} sigma", f"{positive_percent(days[0]):.2f}", *counts])
-    print_table(["24 simulated hours, correlated noise", "Positive %", *confirmed], rows)
+        rows.append(
+            [
+                f"velocities, {correlated} sigma correlated",
+                f"{positive_percent(days[0]):.2f}",
+                *counts,
+            ]
+        )
+    print_table(["24 simulated hours with slips", "Positive %", *confirmed], rows)

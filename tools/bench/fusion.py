@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tools.bench._scenes import RECORDS, Array, Shaking, record, recorded, shake
+from quakenode_host.network.geodesy import Array
+from quakenode_host.simulation.ground import Shaking
+from tools.bench._scenes import RECORDS, record, recorded, shake
 from tools.bench._table import print_table, triple
 
 NEEDS_RECORDINGS = True
-_AT_S = 300
+_LOG, _AT_S = "static-besancon", 300
 
 
 @dataclass
@@ -21,8 +23,8 @@ class Score:
 
 
 def score(name: str) -> Score:
-    velocities, shaking = recorded("static-besancon"), Shaking(record(name), _AT_S)
-    result, start_us = shake(velocities, shaking), velocities[0].time_us
+    shaking = Shaking(record(name), _AT_S)
+    result, start_us = shake(_LOG, shaking), recorded(_LOG)[0].time_us
     felt_s = _AT_S + np.argmax(np.linalg.norm(shaking.m_s2, axis=1) > 0.06) / 100
     (trigger,), (confirmed,), (summary,) = map(result.of_kind, ("trigger", "confirmed", "summary"))
     times_s = (np.array(result.fused_times_us) - start_us) / 1e6

@@ -3,7 +3,10 @@
 import numpy as np
 import obspy
 
-from tools.bench._scenes import Array, Shaking, blocks, moved, recorded, run
+from quakenode_host.network.geodesy import Array
+from quakenode_host.simulation.accelerometer import blocks
+from quakenode_host.simulation.ground import Shaking
+from tools.bench._scenes import recorded, replay_moved
 from tools.bench._table import print_table, triple
 from tools.recordings import DATA, LONG_GOOD_LOGS
 
@@ -25,12 +28,13 @@ def fused(log: str) -> list[dict[str, object]]:
     (start_s, counts), (gnss_start_s, metres) = _read("C1.CO03.HN{}.sac"), _read("pedr.LX{}.SAC")
     gnss_s = _AT_S + gnss_start_s - start_s + np.arange(len(metres))
     start_s = _AT_S + round(gnss_s[0]) - gnss_s[0]  # so that PEDR's epochs are the log's
-    velocities = moved(
-        recorded(log),
-        lambda t: np.column_stack([np.interp(t, gnss_s.round(), axis) for axis in metres.T]),
-    )
-    samples = blocks(counts / _COUNTS_PER_M_S2, velocities[0].time_us + round(start_s * 1e6))
-    return [alert for alert in run(velocities, samples).of_kind("summary") if alert["confirmed"]]
+    samples = blocks(counts / _COUNTS_PER_M_S2, recorded(log)[0].time_us + round(start_s * 1e6))
+
+    def displacement(times_s: Array) -> Array:
+        return np.column_stack([np.interp(times_s, gnss_s.round(), axis) for axis in metres.T])
+
+    result = replay_moved(log, displacement, start_s + len(counts) / 100, samples)
+    return [alert for alert in result.of_kind("summary") if alert["confirmed"]]
 
 
 def double_integral() -> Array:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tools.bench._scenes import RECORDS, Array, Shaking, record, recorded, shake
+from quakenode_host.network.geodesy import Array
+from quakenode_host.simulation.ground import Shaking
+from tools.bench._scenes import RECORDS, record, recorded, shake
 from tools.bench._table import print_table, triple
 from tools.recordings import LONG_GOOD_LOGS
 
@@ -30,7 +32,9 @@ class Errors:
         return float(np.mean(np.abs(self.sigmas) < sigmas))
 
 
-def errors(logs: Sequence[str], places: int, fused: bool, **settings: object) -> Errors:
+def errors(
+    logs: Sequence[str], places: int, fused: bool, shortcut: dict[str, object] | None = None
+) -> Errors:
     """The records take turns at so many evenly spaced places in each log."""
     found = []
     for log in logs:
@@ -38,7 +42,7 @@ def errors(logs: Sequence[str], places: int, fused: bool, **settings: object) ->
         span_s = (velocities[-1].time_us - velocities[0].time_us) / 1e6
         for turn, at_s in enumerate(np.linspace(_MARGINS_S[0], span_s - _MARGINS_S[1], places)):
             shaking = Shaking(record(RECORDS[turn % len(RECORDS)]), at_s)
-            summaries = shake(velocities, shaking, fused, settings).of_kind("summary")
+            summaries = shake(log, shaking, fused, shortcut).of_kind("summary")
             (summary,) = [summary for summary in summaries if summary["confirmed"]]
             error = summary["offset"] - shaking.offset
             found.append([100 * error, error / summary["offset_sigma"]])
@@ -47,15 +51,18 @@ def errors(logs: Sequence[str], places: int, fused: bool, **settings: object) ->
 
 def main() -> None:
     good = LONG_GOOD_LOGS
-    cases = {
-        "fused": errors(good, 18, True),
-        "GNSS alone": errors(good, 18, False),
-        "GNSS alone, quadratic baseline": errors(good, 18, False, baseline="quadratic"),
-        "GNSS alone, mean of 60 s": errors(good, 18, False, baseline_s=60),
-        "GNSS alone, windows of 30 s": errors(good, 18, False, offset_window_s=30),
+    cases = {"fused": errors(good, 12, True), "GNSS alone": errors(good, 12, False)}
+    for name, part in zip(good, np.split(np.arange(len(cases["fused"].cm)), 3), strict=True):
+        cases[f"fused, {name}"] = Errors(cases["fused"].cm[part], cases["fused"].sigmas[part])
+    variants: dict[str, dict[str, object]] = {
+        "defaults": {},
+        "quadratic baseline": {"baseline": "quadratic"},
+        "mean of 60 s": {"baseline_s": 60},
+        "windows of 30 s": {"offset_window_s": 30},
     }
-    for log in (*good, "static-prague-poor-sky"):
-        cases[f"GNSS alone, {log}"] = errors([log], 18, False)
+    for name, settings in variants.items():
+        cases[f"shortcut, {name}"] = errors(good, 36, False, settings)
+    cases["shortcut, poor sky"] = errors(["static-prague-poor-sky"], 18, False, {})
     print_table(
         ["Offsets", "Placements", "RMS cm", "Horizontal cm", "Within 1 / 2 sigma %"],
         [

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tools.bench._scenes import START_US, blocks, moved, run, sensed, still
+from quakenode_host.simulation.accelerometer import blocks
+from tools.bench._scenes import START_US, moved, run, sensed, still
 
 
 def at_s(time_us):

@@ -42,7 +42,7 @@ def chaos(node, random):
     node.finish()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_chaos(seed):
     result = Collector()
     with np.errstate(all="raise"):

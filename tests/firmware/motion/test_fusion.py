@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from quakenode.motion.kalman import Kalman
+from quakenode_host.simulation.accelerometer import blocks
 from tests.firmware.motion.scenes import (
     Scene,
     assert_offset,
@@ -10,7 +11,7 @@ from tests.firmware.motion.scenes import (
     nothing,
     velocity_error_mm_s,
 )
-from tools.bench._scenes import START_US, blocks, made_up_quake, moved, run, sensed, still
+from tools.bench._scenes import START_US, made_up_quake, moved, run, sensed, still
 
 QUAKE = made_up_quake(100)
 

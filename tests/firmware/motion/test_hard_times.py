@@ -7,6 +7,9 @@ from quakenode.motion import CLIPPED, OVERRUN
 from quakenode.node import Node
 from quakenode.settings import Settings
 from quakenode_host.replay.collector import Collector
+from quakenode_host.replay.playback import play
+from quakenode_host.simulation.ground import Shaking
+from quakenode_host.simulation.receiver import START_US, Receiver
 from tests.firmware.motion.scenes import (
     Scene,
     assert_offset,
@@ -16,7 +19,7 @@ from tests.firmware.motion.scenes import (
     velocity_error_mm_s,
     without,
 )
-from tools.bench._scenes import Shaking, made_up_quake, moved, run, still
+from tools.bench._scenes import made_up_quake, moved, run, still
 
 QUAKE = made_up_quake(100)
 BOTH = pytest.mark.parametrize("samples", [None, ()], ids=["fused", "gnss-only"])
@@ -94,6 +97,15 @@ def test_long_epochs_of_a_lossy_link_lose_nothing(samples):
     summary = only_summary(scene.play(samples), "good")
     assert summary["confirmed"]
     assert_offset(summary, QUAKE.offset, 0.04)
+
+
+def test_an_ephemeris_change_in_the_shaking_leaves_no_trace():
+    # The generator renews its orbits within 30 s of each GPS hour, which is 18 s before UTC's.
+    quake, result = made_up_quake(88, 40), Collector()
+    log = Receiver(150, start_us=START_US - 108_000_000, displacement=quake.displacement)
+    node = play(log, Settings(), result)
+    assert node.gnss.navigation.counts["ephemerides"] > 1.5 * result.velocities[-1].satellites
+    assert_offset(only_summary(result, "good"), quake.offset)
 
 
 def test_gnss_that_never_comes_back_leaves_the_offset_unknown():

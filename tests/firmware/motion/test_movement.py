@@ -8,7 +8,7 @@ from quakenode.settings import Settings
 from quakenode.settings.section import SettingsError
 from tests.firmware.motion.scenes import assert_offset, at_s, between, kinds
 from tools.bench._scenes import moved, run, still
-from tools.bench.false_alarms import simulated_day
+from tools.bench.false_alarms import harsh_day, simulated_day
 
 RATES = (1, 2, 5, 10)
 
@@ -69,7 +69,13 @@ def test_a_creep_is_confirmed_in_the_same_time_at_every_rate(rate_hz, decision):
 
 
 def test_correlated_noise_and_marked_slips_raise_no_alert():
-    assert not kinds(simulated_day(1.0, hours=4))
+    assert not kinds(harsh_day(1.0, hours=4))
+
+
+def test_a_simulated_receiver_with_unflagged_slips_raises_no_alert():
+    result = simulated_day(hours=0.25)
+    assert len(result.verdicts) > 850
+    assert not kinds(result)
 
 
 @pytest.mark.parametrize("decision", ["k-of-n", "summed"])

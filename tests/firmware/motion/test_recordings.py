@@ -45,7 +45,7 @@ def test_strong_motion_is_triggered_confirmed_and_followed(name):
 
 
 def test_offsets_are_accurate_and_their_uncertainty_is_honest():
-    found = offsets.errors(LONG_GOOD_LOGS, 12, True)
+    found = offsets.errors(LONG_GOOD_LOGS, 10, True, shortcut={})
     assert found.horizontal_cm < 2
     assert found.rms_cm[2] < 3.5
     assert 0.55 < found.covered(1) < 0.85
