@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from quakenode.ubx.rawx import Epoch
 
 _FORGET_US = 31_000_000
-_UNDER_MASK_S, _OUTRANKED_S = 60, 15  # before such a satellite is looked at again
+_UNDER_MASK_S, _DISPUTED_S, _OUTRANKED_S = 60, 60, 15  # before the satellite is looked at again
+_LARGEST_JUMP_UM = 30_000_000  # of the range, at a new ephemeris
 _NEW_ARCS_PER_S = 5  # bounds the work of any one epoch
 
 
@@ -109,7 +110,8 @@ class Sky:
                 self._release(satellite, 0)
             elif ephemeris is not track.arc.ephemeris and allowed:
                 allowed -= 1
-                track.model_by(ephemeris, view, epoch.time_ns)
+                if track.model_by(ephemeris, view, epoch.time_ns) > _LARGEST_JUMP_UM:
+                    self._release(satellite, _DISPUTED_S)  # one of the two ephemerides is wrong
         for variance, satellite, ephemeris, _, _ in self.candidates(epoch, allowed):
             if self._spare or self._make_room(variance, now_us):
                 track = self.tracks[satellite] = self._spare.pop()

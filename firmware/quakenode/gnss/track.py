@@ -43,12 +43,14 @@ class Track:
             if carrier:
                 carrier.forget()
 
-    def model_by(self, ephemeris: "Any", view: "View", now_ns: int) -> None:
-        """Begin a new arc. It models the next step at both ends."""
+    def model_by(self, ephemeris: "Any", view: "View", now_ns: int) -> int:
+        """Begin a new arc, which models the next step at both ends. Returns its jump in µm."""
         # Arcs start at different points of their first interval, so they advance in turn.
         self.arc.begin(ephemeris, view, now_ns - (self.satellite * 13 % 30 + 1 << 30))
+        before_um = self._exact[_MODEL_UM]
         if self.cno:
             self._exact[_MODEL_UM] = self.arc.range_um(self._exact[_SENT_NS])
+        return abs(self._exact[_MODEL_UM] - before_um)
 
     def observe(
         self, signal: "Signal", second: "Signal | None", view: "View", tag_ns: int, elapsed_ms: int
