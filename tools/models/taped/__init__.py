@@ -4,10 +4,15 @@ The full models are too large for a board's heap, so what they would deliver is 
 tape, which a few lines of stand-ins then play. Time passes only while the firmware sleeps.
 """
 
+import os
 import struct
+import subprocess
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from quakenode.link.packets import decode
+from quakenode.link.serial_frames import Deframer
 from quakenode.ubx.framing import RXM_RAWX, RXM_SFRBX
 from tools.models.lsm6ds import Lsm6ds
 from tools.models.receiver import Receiver
@@ -19,30 +24,58 @@ def write_tape(
     folder: Path,
     log: bytes,
     seconds: float,
-    motion: Callable[[float], Sequence[float]] | None = None,
+    motion: Callable[[float], Sequence[float]] | None,
 ) -> None:
-    """For the default rate and range. The log starts at 8 s; `motion` is as in `Lsm6ds`."""
+    """For the default rate and range. The log starts at 8 s; `motion` is as in `Lsm6ds`.
+
+    With None for it, the accelerometer is silent.
+    """
     world = World()
     receiver, sensor = Receiver(world, log), Lsm6ds(world, clock_error=0.02)
     receiver.baud, receiver.nmea, receiver.enabled = 230400, False, {RXM_RAWX, RXM_SFRBX}
-    sensor.motion = motion or sensor.motion
-    for register, value in {0x19: 0x20, 0x10: 0x48, 0x09: 4, 0x0A: 0xC6}.items():
-        sensor.write(register, bytes((value,)))
-    with (folder / "tape.bin").open("wb") as tape:
+    if motion:
+        sensor.motion = motion
+        for register, value in {0x19: 0x20, 0x10: 0x48, 0x09: 4, 0x0A: 0xC6}.items():
+            sensor.write(register, bytes((value,)))
+    with (folder / "tape.bin").open("wb") as tape, (folder / "tape.ubx").open("wb") as uart:
         for step in range(1, int(seconds * 1000 / STEP_MS)):
             world.advance(STEP_MS * 1000)
             ubx = receiver.sent(receiver.baud)
-            words = sensor.read(0x78, 7 * sensor.read(0x3A, 1)[0])
+            words = sensor.read(0x78, 7 * sensor.read(0x3A, 1)[0]) if motion else b""
             pulse = step * STEP_MS % 1000 < STEP_MS and receiver.pulses()
             tape.write(struct.pack(RECORD, len(ubx), len(words), pulse))
-            tape.write(sensor.read(0x40, 4) + ubx + words)
+            tape.write((sensor.read(0x40, 4) if motion else bytes(4)) + words)
+            uart.write(ubx)
 
 
-def arguments(folder: Path) -> tuple[list[str], dict[str, str]]:
-    """What follows the interpreter's command, and its environment. Run it in the folder.
+class Run(NamedTuple):
+    finished: bool  # it reached the end of the tape
+    messages: list[dict[str, Any]]  # the packets that went over USB
+    stand_in_bytes: int  # of heap
+    live_bytes: list[int]  # with those, after a collection, every `HEAP_EVERY_MS`
+    errors: str
 
-    It writes what went over USB to usb.bin, and prints a JSON object of heap figures in bytes.
-    """
+    def of_kind(self, kind: str) -> list[dict[str, Any]]:
+        return [message for message in self.messages if message["kind"] == kind]
+
+
+def play(folder: Path, command: Sequence[str]) -> Run:
+    """Switch the flashed folder on, in the interpreter that `command` starts."""
     runtime = "circuitpython" if (folder / "code.py").exists() else "micropython"
     here = Path(__file__).parent
-    return [str(here / f"on_{runtime}.py")], {"MICROPYPATH": f"{folder.resolve() / 'lib'}:{here}"}
+    (folder / "boots.bin").unlink(missing_ok=True)
+    (folder / "usb.bin").write_bytes(b"")
+    done = subprocess.run(
+        [*command, str(here / f"on_{runtime}.py")],
+        cwd=folder,
+        env=os.environ | {"MICROPYPATH": f"{folder.resolve() / 'lib'}:{here}"},
+        capture_output=True,
+        text=True,
+    )
+    lines = done.stdout.splitlines()
+    heap = [int(line) for line in lines if line.isdigit()] or [0]
+    messages = [decode(data) for _, data in Deframer().feed((folder / "usb.bin").read_bytes())]
+    errors = "\n".join([line for line in lines if not line.isdigit()] + [done.stderr])
+    return Run(
+        done.returncode == 0 and len(heap) == len(lines), messages, heap[0], heap[1:], errors
+    )

@@ -34,7 +34,7 @@ class Uart:
 
     @property
     def in_waiting(self) -> int:
-        return len(parts.uart)
+        return parts.waiting
 
 
 class Console:
@@ -77,7 +77,7 @@ def main() -> None:
         sys.modules[name] = hardware  # type: ignore[assignment]
     for name in ("", ".i2c_device", ".spi_device"):
         sys.modules["adafruit_bus_device" + name] = hardware  # type: ignore[assignment]
-    parts.measure_stand_ins()
+    parts.print_heap()
     parts.run("code.py")
 
 

@@ -41,7 +41,7 @@ class Hardware:
         pass
 
     def any(self) -> int:
-        return len(parts.uart)
+        return parts.waiting
 
     def readfrom_mem_into(self, address: int, register: int, into: "Any") -> None:
         parts.read_sensor(register, into)
@@ -78,7 +78,7 @@ class Console:
 def main() -> None:
     for name in ("machine", "select", "time"):
         sys.modules[name] = Hardware()  # type: ignore[assignment]
-    parts.measure_stand_ins()
+    parts.print_heap()
     from quakenode.device import port_micropython
 
     port_micropython.stdout = Console()

@@ -1,0 +1,106 @@
+"""Instructions and heap of the flashed firmware, with its drivers, on real MicroPython.
+
+Simulated input. Instructions are x86-64, counted by callgrind, and include the stand-ins for the
+hardware; a Pico's time is an estimate from them. QUAKENODE_MICROPYTHON_32 may name a 32-bit build.
+"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from quakenode.settings.device import ONE_BAND_SIGNALS
+from tools.bench import _flashed
+from tools.bench._table import print_table
+from tools.models import rig, taped
+from tools.models.taped.tape import STEP_MS
+
+_PICO_PER_S = 60e6
+_QUAKE_S = 45
+_REST = slice(30_000 // STEP_MS, 1000 * (_QUAKE_S - 1) // STEP_MS)
+_EVENT = slice(1000 * (_QUAKE_S + 4) // STEP_MS, 1000 * (_QUAKE_S + 18) // STEP_MS)
+_SECONDS = 100
+_FIFO_S = 4.7  # 512 words, of which one in 33 is a timestamp
+_COUNTING_HEAP = "heapsize=360k"
+
+
+def instructions(folder: Path, rate_hz: int) -> list[object]:
+    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], rate_hz=rate_hz)
+    profile = folder / "profile"
+    callgrind = ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={profile}"]
+    callgrind += ["--dump-before=fsync", "--combine-dumps=yes", "--dump-line=no", sys.executable]
+    run = taped.play(folder, [*callgrind, *_flashed.PYPI_64_BIT, "-X", _COUNTING_HEAP])
+    if not _flashed.flawless(run, 1):
+        sys.exit(f"the run at {rate_hz} Hz failed: {run.errors}")
+    with profile.open() as lines:
+        passes = [int(found[1]) for line in lines if (found := re.match(r"summary: (\d+)", line))]
+    per_s = [sum(passes[span]) / len(passes[span]) * 1000 / STEP_MS for span in (_REST, _EVENT)]
+    measuring = passes[1000 * _flashed.LOG_START_S // STEP_MS : -1]
+    worst_s = max(measuring) / _PICO_PER_S
+    buffer_s = (4096 if rate_hz <= 2 else 8192) / (rate_hz * (24 + 32 * ONE_BAND_SIGNALS) + 700)
+    return [
+        f"{rate_hz} Hz, {run.of_kind('heartbeat')[-1]['satellites']} satellites",
+        *(f"{count / 1e6:.1f}" for count in (*per_s, max(passes[_REST]), max(measuring))),
+        f"{worst_s:.2f}",
+        f"{buffer_s / worst_s:.1f} x, {_FIFO_S / worst_s:.1f} x",
+    ]
+
+
+def heap(folder: Path, command: list[str], precompile: bool, systems: int) -> tuple[int, int]:
+    """The smallest heap in which an event is reported without an error, and the most live, in KB.
+
+    The stand-ins' own share is taken off both.
+    """
+    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], precompile, systems=_flashed.SYSTEMS[:systems])
+    failing_kb, passing_kb, roomy = 128, 384, taped.play(folder, command)
+    if not _flashed.flawless(roomy, 1):
+        sys.exit(f"the run failed with any heap: {roomy.errors}")
+    while passing_kb - failing_kb > 4:
+        size_kb = (failing_kb + passing_kb) // 2
+        run = taped.play(folder, [*command, "-X", f"heapsize={size_kb}k"])
+        failing_kb, passing_kb = (
+            (failing_kb, size_kb) if _flashed.flawless(run, 1) else (size_kb, passing_kb)
+        )
+    own_kb = roomy.stand_in_bytes // 1024
+    return passing_kb - own_kb, max(roomy.live_bytes) // 1024 - own_kb
+
+
+def print_heaps() -> None:
+    cases = [("64-bit, precompiled", _flashed.PYPI_64_BIT, True, 4, 256)]
+    if _flashed.OWN_32_BIT:
+        cases.append(("32-bit, from source", _flashed.OWN_32_BIT, False, 4, 180))
+        cases += [("32-bit, precompiled", _flashed.OWN_32_BIT, True, n, 180) for n in (4, 2)]
+    rows = []
+    for name, command, precompile, systems, budget_kb in cases:
+        with TemporaryDirectory() as scratch:
+            rows.append(
+                (name, systems, budget_kb, *heap(Path(scratch), command, precompile, systems))
+            )
+    print_table(
+        ("Interpreter", "Systems", "Budget, KB", "Smallest heap that works", "Most live"), rows
+    )
+
+
+def print_instructions() -> None:
+    rows = []
+    for rate_hz in (1, 5):
+        with TemporaryDirectory() as scratch:
+            rows.append(instructions(Path(scratch), rate_hz))
+    header = (
+        "Rate",
+        "At rest, M/s",
+        "In an event, M/s",
+        "Worst pass at rest, M",
+        "Worst of all, M",
+    )
+    print_table((*header, "On a Pico, s", "Margin: UART buffer, FIFO"), rows)
+
+
+def main() -> None:
+    print(f"The radio is {'on' if rig.REAL_LORA else 'off: set QUAKENODE_LORA'}.\n")
+    print_heaps()
+    if shutil.which("valgrind"):
+        print_instructions()
+    else:
+        print("Instructions skipped: valgrind is not installed.")
