@@ -149,8 +149,8 @@ def _print_slips() -> None:
         ubx = slipped_log(log)
         runs = [solve(ubx, quality_control=method).mm_s for method in METHODS]
         left = [f"{spikes(mm_s)} in {len(mm_s)} epochs; {_noise(mm_s)}" for mm_s in runs]
-        rows.append((log, unscreened_spikes(ubx), *left))
-    print_table(["Spikes with slips added; RMS, mm/s", "No quality control", *METHODS], rows)
+        rows.append((log, spikes(solved_log(log).mm_s), unscreened_spikes(ubx), *left))
+    print_table(["Spikes; RMS, mm/s", "No slips", "Slips, no quality control", *METHODS], rows)
 
 
 def main() -> None:

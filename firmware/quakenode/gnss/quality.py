@@ -85,9 +85,12 @@ class Screened:
         return worst, worst_place
 
     def robust_factor(self) -> float:
-        """The variance factor with each row or clock given up counted as barely rejected."""
+        """The variance factor, each row or clock given up counted as barely rejected at most."""
         spare = len(self._rows) - 4
-        return (self._total + _LOCAL_CRITICAL * (spare - self.fit.freedom)) / spare if spare else 1
+        total = self._total + _LOCAL_CRITICAL * (spare - self.fit.freedom)
+        for test in self.rejected.values():  # leave-one-out rejects small ones too
+            total -= max(_LOCAL_CRITICAL - test, 0)
+        return total / spare if spare else 1
 
     def trustworthy(self, fault: float) -> bool:
         """Whether the rows agree, and no fault of this size could move the solution unseen."""

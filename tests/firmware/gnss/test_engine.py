@@ -134,6 +134,12 @@ def test_unflagged_slips_never_become_velocity(method):
     assert abs(run.errors[[velocity.reliable for velocity in run.velocities]]).max() < 20
 
 
+def test_leave_one_out_does_not_take_its_own_rejections_for_noise():
+    receiver = Receiver(60, systems=ALL)
+    run = Run(receiver, list(add_slips(receiver, 0.2)), quality_control="leave-one-out")
+    assert run.velocities[-1].covariance[5] < 2 * run.velocities[8].covariance[5]
+
+
 def test_the_best_satellites_are_kept():
     receiver = Receiver(40, systems=ALL, displacement=swing, noise=0.2, blocked_s=((0, 10, 6),))
     few, every = Run(receiver, max_satellites=10), Run(receiver)
