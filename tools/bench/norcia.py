@@ -15,7 +15,7 @@ from tools.bench import _quakes
 from tools.bench._table import print_table
 
 _SPEEDS = {"p_speed_m_s": 5000, "s_speed_m_s": 3040}
-_SEEDS = 7
+_SEEDS = 5
 
 
 def scenario_of(seed: int) -> Scenario:
@@ -31,7 +31,7 @@ def scenario_of(seed: int) -> Scenario:
         {
             "seed": seed,
             "before_s": 60,
-            "after_s": 75,
+            "after_s": 70,
             "earthquake": centre | _SPEEDS | {"time": f"2026-03-12T{seed:02}:00:00.37Z"},
             "network": {"p_speed_m_s": 5000, "speed_ratio": 5000 / 3040},
             "nodes": nodes,

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 _RATE_HZ = 200
 _LEAD_S = 0.1
-_P_SHARE = 0.25  # of the S wave's velocity, where P radiates best
+# Of the S wave's velocity, where P radiates best. At Norcia GNSS saw P first at most near stations.
+_P_SHARE = 0.5
 
 
 def shaking_at(
@@ -45,8 +46,8 @@ def shaking_at(
 
     m_s = np.zeros((len(since_p_s), 3))
     for size_m_s, band_hz, p_share in (
-        (0.55 * peak_m_s, (0.12, 2), _P_SHARE * abs(math.sin(lobe))),
-        (peak_m_s2 / 75, (2, 10), _P_SHARE),  # scattering fills in the nodes of short waves
+        (0.55 * peak_m_s, (0.12, 2), _P_SHARE * max(abs(math.sin(lobe)), 0.4)),
+        (peak_m_s2 / 75, (2, 10), _P_SHARE / 2),  # short waves scatter evenly
     ):
         m_s += size_m_s * p_share * _wave(since_p_s, s_s - p_s, band_hz, random)
         m_s += size_m_s * _wave(since_s_s, rupture_s, band_hz, random)
