@@ -44,7 +44,7 @@ def _shortened(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
 
     def apply(left: Any, right: Any) -> Any:
         if type(left) is int:
-            if type(right) is int and not divides:
+            if type(right) in (int, bool) and not divides:
                 return _short(operation(left, right))
             if isinstance(right, (int, float)):
                 left = _short(float(left))

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from itertools import chain
 
-from quakenode.gnss.navigation import Navigation
-
 from quakenode.faults import Faults
 from quakenode.gnss.carrier import FIRST_BAND_KHZ
 from quakenode.gnss.engine import LONGEST_INTERVAL_US
+from quakenode.gnss.navigation import Navigation
 from quakenode.settings import Settings
 from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.framing import RXM_RAW, RXM_RAWX, RXM_SFRBX, Framer
@@ -61,7 +60,7 @@ class _Survey:
                 self._add_epoch(Epoch(payload))
 
     def _add_epoch(self, epoch: Epoch) -> None:
-        signals = [signal for signal in epoch.signals() if signal.code is not None]
+        signals = [s for s in epoch.signals() if s.code is not None]
         self._keep_most("tracked", {signal.satellite for signal in signals})
         if not epoch.dated:
             return

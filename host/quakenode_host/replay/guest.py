@@ -3,8 +3,10 @@
 It shares a small heap with the firmware, so it streams and imports next to nothing.
 """
 
+import gc
 import json
 import struct
+from array import array
 
 from quakenode.settings import Settings
 from quakenode_host.replay.recorder import record
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from quakenode_host.replay.recorder import Emit
 
 SETTINGS, LOG, SAMPLES, RECORDS = "settings.json", "log.ubx", "samples.bin", "records.jsonl"
-BLOCK_HEADER = "<qdHH"  # time, period, flags and the number of doubles that follow
+BLOCK_HEADER = "<qdHH"  # time, period, flags and the number of 32-bit floats that follow
 
 _UART_BYTES = 128
 _PROGRESS_BYTES = 1 << 15
@@ -26,6 +28,8 @@ _PROGRESS_BYTES = 1 << 15
 
 def _pieces(file: "IO[bytes]", emit: "Emit") -> "Iterator[bytes]":
     fed = 0
+    if hasattr(gc, "threshold"):
+        gc.threshold(-1)  # the node has been built
     while piece := file.read(_UART_BYTES):
         yield piece
         fed += len(piece)
@@ -36,7 +40,7 @@ def _pieces(file: "IO[bytes]", emit: "Emit") -> "Iterator[bytes]":
 def _blocks(file: "IO[bytes]") -> "Iterator[Block]":
     while header := file.read(struct.calcsize(BLOCK_HEADER)):
         time_us, period_us, flags, count = struct.unpack(BLOCK_HEADER, header)
-        yield time_us, period_us, struct.unpack(f"<{count}d", file.read(8 * count)), flags
+        yield time_us, period_us, array("f", file.read(4 * count)), flags
 
 
 def main(folder: str) -> None:
@@ -46,6 +50,7 @@ def main(folder: str) -> None:
         with open(folder + RECORDS, "w") as records:
 
             def emit(*values: object) -> None:
-                records.write(json.dumps(values) + "\n")
+                json.dump(values, records)
+                records.write("\n")
 
             record(_pieces(log, emit), settings, _blocks(samples), emit)

@@ -16,9 +16,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any
 
-    from quakenode.motion.movement import Verdict
-
     from quakenode.gnss.solution import Velocity
+    from quakenode.motion.movement import Verdict
     from quakenode.node import Node
     from quakenode.settings import Settings
     from quakenode.ubx.rawx import Epoch
@@ -26,8 +25,9 @@ if TYPE_CHECKING:
 
     Emit = Callable[..., None]  # a record's kind, then its values
 
+_ANY_SIGNAL = range(0x800)  # every gnssId << 8 | sigId
 _SKY_INTERVAL_US = 10_000_000
-_RECORD_VALUES = 9 * 12  # of fused rows; a longer record would strain a small heap
+_RECORD_VALUES = 9 * 3  # of fused rows; a longer record would strain a small heap
 
 
 class _Recorder(Listener):
@@ -55,10 +55,10 @@ class _Recorder(Listener):
             [int(flag) for flag in (verdict.moving, verdict.positive, velocity.reliable)],
             [verdict.statistic, verdict.threshold, verdict.minimum_detectable_mm_s],
         )
-        if self._epoch:
-            tracked = list({signal.satellite for signal in self._epoch.signals()})
-            self._sky_us, self._epoch = self._epoch.time_us, None
-            self._emit("tracked", tracked)
+        if epoch := self._epoch:
+            self._sky_us, self._epoch = epoch.time_us, None
+            for satellite_id, _ in epoch.find(_ANY_SIGNAL):
+                self._emit("tracked", satellite_id)
             for satellite in self.node.gnss.sky():
                 self._emit("satellite", velocity.time_us, *satellite)
 

@@ -108,8 +108,8 @@ class Results(ExitStack):
                 "and west negative) and height in metres, or leave it out.".format(*given, *found)
             )
 
-    def _take_tracked(self, satellites: Sequence[int]) -> None:
-        self.satellites.tracked.update(satellites)
+    def _take_tracked(self, satellite: int) -> None:
+        self.satellites.tracked.add(satellite)
 
     def _take_satellite(self, *sighting: Any) -> None:
         self.satellites.add(*sighting)

@@ -15,8 +15,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import quakenode
 from quakenode.settings import Settings
+from quakenode_host.compact import compacted, firmware_sources
 from quakenode_host.errors import InputError
 from quakenode_host.replay import guest
 
@@ -25,6 +25,14 @@ if TYPE_CHECKING:
     from quakenode_host.replay.recorder import Emit
 
 _GUEST_MODULES = ("guest.py", "recorder.py", "playback.py")
+# Collecting often while compiling packs the code low in the heap; `guest` ends that.
+_SCRIPT = """import gc
+if hasattr(gc, "threshold"):
+    gc.threshold(2048)
+import quakenode.node
+from quakenode_host.replay.guest import main
+main({folder!r})
+"""
 _REMEDY = "--runtime takes a command that runs a script as `micropython SCRIPT` does"
 
 
@@ -110,22 +118,18 @@ class Runtime:
 
 
 def _install(folder: Path) -> Path:
-    """Copies the firmware and the player, so that nothing else is on the interpreter's path."""
-    package = folder / "quakenode_host" / "replay"
-    package.mkdir(parents=True)
-    for parent in (package, package.parent):
-        (parent / "__init__.py").touch()
+    """The firmware and the player, shortened as for a board. Nothing else is on the path."""
+    sources = firmware_sources()
+    for package in ("quakenode_host", "quakenode_host/replay"):
+        sources[f"{package}/__init__.py"] = ""
     for name in _GUEST_MODULES:
-        shutil.copyfile(Path(__file__).with_name(name), package / name)
-    firmware = Path(quakenode.__file__).parent
-    for source in firmware.rglob("*.py"):
-        copy = folder / "quakenode" / source.relative_to(firmware)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(source, copy)
+        text = Path(__file__).with_name(name).read_text(encoding="utf-8")
+        sources[f"quakenode_host/replay/{name}"] = text
+    for name, text in compacted(sources).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
     script = folder / "replay.py"
-    # The firmware is compiled first, while the heap is at its emptiest.
-    lines = ["import quakenode.node", "from quakenode_host.replay.guest import main"]
-    script.write_text("\n".join([*lines, f"main({f'{folder}{os.sep}'!r})", ""]), encoding="utf-8")
+    script.write_text(_SCRIPT.format(folder=f"{folder}{os.sep}"), encoding="utf-8")
     return script
 
 
@@ -137,7 +141,7 @@ def _write_inputs(
         file.writelines(ubx_chunks)
     with (folder / guest.SAMPLES).open("wb") as file:
         for time_us, period_us, values, flags in samples:
-            layout = f"{guest.BLOCK_HEADER}{len(values)}d"
+            layout = f"{guest.BLOCK_HEADER}{len(values)}f"
             file.write(struct.pack(layout, time_us, period_us, flags, len(values), *values))
 
 

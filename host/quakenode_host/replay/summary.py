@@ -17,6 +17,7 @@ _TOLD_EVENTS = 3
 _DROPPED = (
     ("faults", "damaged_frames", "UBX frame", "damaged or cut off"),
     ("faults", "bad_data", "message", "impossible content"),
+    ("navigation", "parity_errors", "navigation frame", "failed the parity check"),
     ("gnss", "epochs_undated", "epoch", "the receiver did not know the date yet"),
     ("gnss", "epochs_empty", "epoch", "no usable signal"),
     ("gnss", "epochs_out_of_order", "epoch", "repeated, out of order or after a long gap"),
@@ -83,7 +84,7 @@ def summarise(
     return Summary(
         name=printable(name),
         headline=_headline(digest),
-        span=f"{_clock(start_us)} to {_clock(end_us)} UTC ({_duration((end_us - start_us) / 1e6)})",
+        span=_span(start_us, end_us),
         rate=f"{1 / (digest.log.median('interval') or 1):.2g} Hz",
         position=_position(results.position, bool(settings.gnss.position_e7_mm)),
         satellites=", ".join(f"{name} {used} of {seen}" for name, used, seen in systems) + " used",
@@ -142,7 +143,7 @@ def _unused(satellites: Satellites, settings: Settings) -> list[str]:
     lines = []
     if unused:
         names = " ".join(map(label, unused[:8])) + (" ..." if unused[8:] else "")
-        reason = "no orbit, no L1 phase, too low or surplus"
+        reason = "no healthy orbit, no L1 phase, too low or surplus"
         lines.append(f"{counted(len(unused), 'satellite')} ({names}): {reason}")
     for system in sorted(others & SYSTEMS.keys()):
         reason = "not in gnss.systems" if system in SYSTEM_IDS.values() else "not supported"
@@ -184,8 +185,11 @@ def _position(position: tuple[float, float, float] | None, surveyed: bool) -> st
     )
 
 
-def _clock(time_us: int) -> str:
-    return timescale.iso(time_us + 500_000)[:19].replace("T", " ")
+def _span(start_us: int, end_us: int) -> str:
+    start, end = (timescale.to_utc(time_us + 500_000) for time_us in (start_us, end_us))
+    end_day = "" if end.date() == start.date() else f"{end:%Y-%m-%d} "
+    length = _duration((end_us - start_us) / 1e6)
+    return f"{start:%Y-%m-%d %H:%M:%S} to {end_day}{end:%H:%M:%S} UTC ({length})"
 
 
 def _duration(seconds: float) -> str:

@@ -12,6 +12,7 @@ from quakenode_host.report.digest import Digest, Event, Trace
 _AXES = {"e": "East", "n": "North", "u": "Up"}
 _QUANTITIES = {"a": ("acceleration", "/s²"), "v": ("velocity", "/s"), "d": ("displacement", "")}
 _BAND_SIGMAS = 2
+_LABEL_SIDES = ((0, -6), (0, 6), (9.5, 0), (-9.5, 0), (7, -6), (-7, 6), (-7, -6), (7, 6))
 
 
 class SkyPath(NamedTuple):
@@ -22,6 +23,7 @@ class SkyPath(NamedTuple):
     data: str
     x: float
     y: float
+    label_at: tuple[float, float]
     used: bool
     remark: str
 
@@ -31,7 +33,7 @@ def velocity_charts(digest: Digest) -> list[Chart]:
     trace = digest.log
     reach = _reach([trace], "v")
     if 3 * digest.rest_epochs > digest.epochs:
-        reach = min(reach, 1.5 * np.percentile(trace.column("rest_speed")[2], 98))
+        reach = min(reach, 2 * np.percentile(trace.column("rest_speed")[2], 98))
     reach = max(reach, 1.5 * _BAND_SIGMAS * (trace.median("su") or 0))
     charts = []
     for axis, name in _AXES.items():
@@ -94,8 +96,21 @@ def sky_paths(satellites: Satellites) -> list[SkyPath]:
         last, system = sightings[-1], SYSTEMS[satellite >> 8][0]
         remark = f"{last.elevation_deg:.0f}° high, {last.cno} dB-Hz"
         used = satellite in satellites.used
-        paths.append(SkyPath(label(satellite), system, data, x, y, used, remark))
-    return paths
+        paths.append(SkyPath(label(satellite), system, data, x, y, (x, y), used, remark))
+    return _with_labels_apart(paths)
+
+
+def _with_labels_apart(paths: list[SkyPath]) -> list[SkyPath]:
+    """Each label takes the first side of its dot that is clear, or else the clearest."""
+    taken, placed = [(path.x, path.y) for path in paths], []
+
+    def clearance(at: tuple[float, float]) -> float:
+        return min(1, *(max(abs(at[0] - x) / 11, abs(at[1] - y) / 5.5) for x, y in taken))
+
+    for path in paths:
+        taken.append(max(((path.x + x, path.y + y) for x, y in _LABEL_SIDES), key=clearance))
+        placed.append(path._replace(label_at=taken[-1]))
+    return placed
 
 
 def _highest(trace: Trace, name: str) -> float:
