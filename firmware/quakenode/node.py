@@ -9,6 +9,7 @@ Times are integer microseconds of GPS time. Before a board knows the date they c
 """
 
 import math
+from binascii import unhexlify
 
 from quakenode.faults import Faults
 from quakenode.gnss.engine import Engine
@@ -47,6 +48,9 @@ class Listener:
     def on_epoch(self, epoch: rawx.Epoch) -> None:
         """A dated RAWX epoch, before it is solved. Samples may be fed from here."""
 
+    def on_pause(self) -> None:
+        """Between the steps of solving, which is slow on a board. Samples may be fed from here."""
+
     def on_velocity(self, velocity: "Velocity", verdict: "Verdict") -> None:
         """A solved epoch and what the movement test made of it."""
 
@@ -63,13 +67,13 @@ class Node:
     ) -> None:
         self.settings = settings
         self.faults = Faults()
-        self.gnss = Engine(settings.gnss, self.faults)
+        self.gnss = Engine(settings.gnss, self.faults, listener.on_pause)
         self.motion = Monitor(settings.motion, self.faults, self._alert, self._fused)
         self.working_parts: list[str] = []  # what only the caller knows: "time-pulse", "radio"
         self.now_us = 0
         self._listener = listener
         self._framer = Framer(self.faults, True)
-        self._sender = Sender(settings.node.id, settings.node.key_bytes(), boot, origin)
+        self._sender = Sender(settings.node.id, unhexlify(settings.node.key), boot, origin)
         self._heartbeat_due_us: int | None = None
         self._introduced = False
 

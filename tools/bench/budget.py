@@ -23,18 +23,37 @@ _EVENT = slice(1000 * (_QUAKE_S + 4) // STEP_MS, 1000 * (_QUAKE_S + 18) // STEP_
 _SECONDS = 100
 _FIFO_S = 4.7  # 512 words, of which one in 33 is a timestamp
 _COUNTING_HEAP = "heapsize=360k"
+_STRETCH_SECONDS = 26
+_MARK_PAUSES = """from quakenode.device.station import Station
+marker = open("main.py")
+Station.on_pause = lambda _: marker.flush()
+"""
 
 
-def instructions(folder: Path, rate_hz: int) -> list[object]:
-    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], rate_hz=rate_hz)
+def _count(folder: Path, events: int) -> tuple[taped.Run, list[int]]:
+    """The instructions from each fsync to the next."""
     profile = folder / "profile"
     callgrind = ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={profile}"]
     callgrind += ["--dump-before=fsync", "--combine-dumps=yes", "--dump-line=no", sys.executable]
     run = taped.play(folder, [*callgrind, *_flashed.PYPI_64_BIT, "-X", _COUNTING_HEAP])
-    if not _flashed.flawless(run, 1):
-        sys.exit(f"the run at {rate_hz} Hz failed: {run.errors}")
+    if not _flashed.flawless(run, events):
+        sys.exit(f"the run under callgrind failed: {run.errors}")
     with profile.open() as lines:
-        passes = [int(found[1]) for line in lines if (found := re.match(r"summary: (\d+)", line))]
+        return run, [
+            int(found[1]) for line in lines if (found := re.match(r"summary: (\d+)", line))
+        ]
+
+
+def longest_stretches(folder: Path) -> tuple[int, int]:
+    """Instructions with no chance to read the accelerometer: in the first fix, and afterwards."""
+    _flashed.prepare(folder, _STRETCH_SECONDS, [])
+    (folder / "main.py").write_text(_MARK_PAUSES + (folder / "main.py").read_text())
+    stretches = _count(folder, 0)[1][1000 * _flashed.LOG_START_S // STEP_MS : -1]
+    return max(stretches), max(stretches[len(stretches) // 2 :])
+
+
+def instructions(folder: Path, rate_hz: int) -> list[object]:
+    run, passes = _count(_flashed.prepare(folder, _SECONDS, [_QUAKE_S], rate_hz=rate_hz), 1)
     per_s = [sum(passes[span]) / len(passes[span]) * 1000 / STEP_MS for span in (_REST, _EVENT)]
     measuring = passes[1000 * _flashed.LOG_START_S // STEP_MS : -1]
     worst_s = max(measuring) / _PICO_PER_S
@@ -97,10 +116,23 @@ def print_instructions() -> None:
     print_table((*header, "On a Pico, s", "Margin: UART buffer, FIFO"), rows)
 
 
+def print_stretches() -> None:
+    with TemporaryDirectory() as scratch:
+        counts = longest_stretches(Path(scratch))
+    print_table(
+        ("Longest work between reads of the accelerometer", "M instructions", "On a Pico, s"),
+        [
+            (when, f"{count / 1e6:.1f}", f"{count / _PICO_PER_S:.2f}")
+            for when, count in zip(("While starting", "Afterwards"), counts, strict=True)
+        ],
+    )
+
+
 def main() -> None:
     print(f"The radio is {'on' if rig.REAL_LORA else 'off: set QUAKENODE_LORA'}.\n")
     print_heaps()
     if shutil.which("valgrind"):
         print_instructions()
+        print_stretches()
     else:
         print("Instructions skipped: valgrind is not installed.")

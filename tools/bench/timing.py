@@ -15,7 +15,7 @@ from tools.models.board import Board
 from tools.recordings import log_path
 
 NEEDS_RECORDINGS = True
-SOLVE_S = 0.1
+SOLVE_S = 0.4
 _SECONDS = 140
 _SETTLED_S = 12.0  # the first dated epoch is at 8 s
 
@@ -48,7 +48,7 @@ def trigger_delay_s(folder: Path, log: bytes, onset_s: float) -> float:
 
 def main() -> None:
     log, rows = log_path("static-galway").read_bytes()[:200_000], []
-    onsets_s = [13 + step * 0.015 for step in range(16)]  # around an epoch's work
+    onsets_s = [13 + step * 0.023 for step in range(22)]  # around an epoch's work
     for name, runtime in rig.EVERY_BOARD:
         with TemporaryDirectory() as scratch:
             folder = rig.flash(Path(scratch), name, runtime)

@@ -16,6 +16,7 @@ EVERY_BOARD = [
     (name, runtime) for name in boards.names() for runtime in boards.load(name).data["runtimes"]
 ]
 REAL_LORA = os.environ.get("QUAKENODE_LORA")
+STRETCH_S = 0.1  # the longest that an RP2040 solves without a pause, by tools/bench/budget.py
 _START_S = 1_450_000_000
 
 
@@ -87,7 +88,9 @@ class Probe:
             feed(node, time_us, period_us, samples, flags)
 
         def slow_solve(*arguments: Any) -> Any:
-            board.spend(self._solve_s * 1e6)
+            for _ in range(round(self._solve_s / STRETCH_S)):
+                board.spend(STRETCH_S * 1e6)
+                arguments[0].pause()
             if velocity := solve(*arguments):
                 self.velocities.append(velocity)
             return velocity

@@ -70,7 +70,7 @@ def send_status(role: Role) -> None:
 def station_status(station: "Station") -> "dict[str, Any]":
     node, clock, receiver = station.node, station.clock, station.receiver
     local_us, sensor = station.port.now_us(), station.accelerometer
-    gnss, motion, sky = node.gnss.health(node.now_us), node.motion.health(), node.gnss.sky()
+    gnss, motion, sky = node.gnss.health(node.now_us), node.motion.health(), list(node.gnss.sky())
     strongest = sorted([satellite[4] for satellite in sky])[-6:]
     return {
         "role": "node",

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 _ADVANCE_US = 250_000  # the core's time is moved on when no samples have done so for this long
 _AWAIT_SLOT_MS = 70  # the next pass could come too late for a slot this close
-_NEAR_SLOT_MS = 300
+_NEAR_SLOT_MS = 450  # an epoch on an RP2040
+_READ_IN_SOLVING_US = 30_000
 _SOLVED_US = 5_000_000
 _RECORD_US = 60_000_000  # unless the host asks again
 
@@ -40,7 +41,7 @@ class Station(role.Role, Listener):
         self.receiver = Receiver(port, settings, self.faults, self._take_ubx)
         self.accelerometer: Accelerometer | None = None
         self.radio: Radio | None = None
-        self._solved_until_us = self._record_until_us = 0
+        self._solved_until_us = self._record_until_us = self._read_due_us = 0
         self._slot_near = False
         self.jobs = [self._read_receiver]
         if settings.device.accelerometer:
@@ -63,8 +64,14 @@ class Station(role.Role, Listener):
         if self.receiver.arrival_us is not None:
             true_us = epoch.time_us - self.node.gnss.clock_bias_us
             self.clock.add_arrival(self.receiver.arrival_us, true_us)
-        if self.accelerometer:  # solving is the longest step: no trigger should wait for it
+        self._read_due_us = 0
+        self.on_pause()
+
+    def on_pause(self) -> None:
+        """No trigger should wait for a whole epoch to be solved."""
+        if self.accelerometer and self.port.now_us() >= self._read_due_us:
             self.attempt(self._read_accelerometer)
+            self._read_due_us = self.port.now_us() + _READ_IN_SOLVING_US
 
     def on_velocity(self, velocity: "Velocity", verdict: "Verdict") -> None:
         self._solved_until_us = self.port.now_us() + _SOLVED_US

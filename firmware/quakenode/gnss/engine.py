@@ -2,17 +2,18 @@
 
 import math
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.first_fix import first_fix
 from quakenode.gnss.navigation import Navigation
 from quakenode.gnss.position import Position
 from quakenode.gnss.site import Site
 from quakenode.gnss.sky import Sky
 from quakenode.gnss.velocity import Solver
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.rawx import Epoch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from quakenode.faults import Faults
@@ -48,15 +49,18 @@ _COUNTS = (
 
 
 class Engine:
-    def __init__(self, settings: "GnssSettings", faults: "Faults") -> None:
+    def __init__(
+        self, settings: "GnssSettings", faults: "Faults", pause: "Callable[[], None]" = lambda: None
+    ) -> None:
+        self.pause = pause  # called between the steps of an epoch
         self.counts = dict.fromkeys(_COUNTS, 0)
         self.navigation = Navigation([SYSTEM_IDS[name] for name in settings.systems], faults)
         self.clock_bias_us = 0  # the epoch's tag less GPS time
         self.relocated = False  # the last epoch showed the antenna to be somewhere else
         self._settings = settings
         self._faults = faults
-        self._sky = Sky(settings, self.navigation)
-        self._solver = Solver(settings, self.counts)
+        self._sky = Sky(settings, self.navigation, pause)
+        self._solver = Solver(settings, self.counts, pause)
         self._position: Position | None = None
         self._last: Velocity | None = None
         self._tag_us = self._tag_before_us = self._leap_to_us = 0
@@ -113,7 +117,9 @@ class Engine:
         clock_um = _median([track.step_um() for track in seen if track.stepped])
         # A clock reset steps the tag and every phase alike, while the true interval stays.
         elapsed_us -= (clock_um + _LIGHT_UM_US // 2) // _LIGHT_UM_US
+        self.pause()
         self._check_position(position, seen, at_rest)
+        self.pause()
         if self._position is None or not position.fixes:
             self.counts["epochs_no_position"] += 1
             return None
@@ -121,6 +127,7 @@ class Engine:
         velocity = self._solver.solve(seen, position, clock_um, time_us, interval_s, at_rest)
         if velocity:
             self._accept(velocity, position)
+        self.pause()
         return velocity
 
     def position(self) -> "tuple[int, int, int] | None":
@@ -130,17 +137,15 @@ class Engine:
             return position.site.moved(position.offset_m).geodetic
         return position.site.geodetic if position else None
 
-    def sky(self) -> "list[tuple[int, int, float, float, int, bool]]":
+    def sky(self) -> "Iterator[tuple[int, int, float, float, int, bool]]":
         """System id, number, azimuth and elevation in degrees, C/N0, and whether last used."""
-        satellites = []
         for track in self._sky.tracks.values():
             if track.seen_us == self._tag_us:
                 east, north, up = track.row[:3]
                 azimuth = math.degrees(math.atan2(east, north)) % 360
                 elevation = math.degrees(math.asin(min(up, 1)))
                 system, number = divmod(track.satellite, 256)
-                satellites.append((system, number, azimuth, elevation, track.cno, track.used))
-        return satellites
+                yield system, number, azimuth, elevation, track.cno, track.used
 
     def health(self, now_us: int) -> "dict[str, Any]":
         """The heartbeat's fields on position and satellites."""
@@ -195,7 +200,7 @@ class Engine:
         if position.fixes and abs(now_us - self._fix_us) < (900_000 if urgent else 9_900_000):
             return
         self._fix_us = now_us
-        position.add_fix(seen, 1 if urgent else 10, at_rest, after_outage)
+        position.add_fix(seen, 1 if urgent else 10, at_rest, after_outage, self.pause)
         if (
             position.is_lost()
             or max(abs(metres) for metres in position.offset_m) > _FARTHEST_FROM_SITE_M

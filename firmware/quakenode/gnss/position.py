@@ -12,7 +12,7 @@ from quakenode.gnss.normals import eliminated, empty, mixed, observe, solution
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from quakenode.gnss.normals import Normals
     from quakenode.gnss.site import Site
@@ -60,15 +60,22 @@ class Position:
             m_s += track.ionosphere_share() * (broadcast_rate + slant_rate * self.ionosphere_m)
         return 1000 * m_s
 
-    def add_fix(self, tracks: "list[Track]", span_s: int, average: bool, wary: bool) -> None:
+    def add_fix(
+        self,
+        tracks: "list[Track]",
+        span_s: int,
+        average: bool,
+        wary: bool,
+        pause: "Callable[[], None]",
+    ) -> None:
         """Compare an epoch's pseudoranges with the position; if they agree, perhaps average.
 
         The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
         """
         try:
-            of_code, misfit_m = self._from_code(tracks)
+            of_code, misfit_m = self._from_code(tracks, pause)
             if self._agrees(of_code, misfit_m, wary) and (average or not self.fixes):
-                self._average(mixed(of_code, self._from_phase(tracks)), span_s)
+                self._average(mixed(of_code, self._from_phase(tracks, pause)), span_s)
         except ValueError:
             pass  # too few satellites to say anything
         for track in tracks:
@@ -103,7 +110,9 @@ class Position:
         if not self.surveyed:
             self.follow(step_m)
 
-    def _from_code(self, tracks: "list[Track]") -> "tuple[Normals, float]":
+    def _from_code(
+        self, tracks: "list[Track]", pause: "Callable[[], None]"
+    ) -> "tuple[Normals, float]":
         """And the median misfit. Each system has a clock: a receiver delays each in its own way."""
         normals, sizes_m = empty(5), []
         for system in sorted({track.satellite >> 8 for track in tracks}):
@@ -119,6 +128,7 @@ class Position:
                     variance += metres * metres / 9
                 observe(own, (1, -e, -n, -u, track.arc.ionosphere()[0], metres), 1 / variance)
             normals = mixed(normals, eliminated(own, 1))
+            pause()
         return normals, sorted(sizes_m)[len(sizes_m) // 2]
 
     def _code_misfit_m(self, track: "Track", clock_um: int) -> float:
@@ -128,7 +138,7 @@ class Position:
             metres -= broadcast_m + slant * self.ionosphere_m
         return metres + sum([a * b for a, b in zip(track.row, self.offset_m)])
 
-    def _from_phase(self, tracks: "list[Track]") -> "Normals":
+    def _from_phase(self, tracks: "list[Track]", pause: "Callable[[], None]") -> "Normals":
         """With clock and velocity free."""
         normals, count = empty(9), 0
         for track in tracks:
@@ -143,4 +153,5 @@ class Position:
                 weight = self.fixes / (self.fixes + 12) / variance  # the first means are noisy
                 observe(normals, [1.0] + list(track.row[:3]) + rates + [mean_mm_s], weight)
                 count += 1
+                pause()
         return eliminated(normals, 4) if count > 5 else empty(5)

@@ -2,15 +2,16 @@
 
 import math
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.atmosphere import zenith_troposphere_m
 from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, plausible, transmission
 from quakenode.gnss.noise import guessed_variance
 from quakenode.gnss.track import Track
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.rawx import Signal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from quakenode.gnss.arc import View
@@ -28,7 +29,10 @@ _NEW_ARCS_PER_S = 5  # bounds the work of any one epoch
 class Sky:
     """Where a satellite has two signals in the first band, the one listed first is used."""
 
-    def __init__(self, settings: "GnssSettings", navigation: "Navigation") -> None:
+    def __init__(
+        self, settings: "GnssSettings", navigation: "Navigation", pause: "Callable[[], None]"
+    ) -> None:
+        self._pause = pause
         self.tracks: dict[int, Track] = {}
         self._spare = [Track(settings.bands) for _ in range(settings.max_satellites)]
         self._settings = settings
@@ -85,6 +89,7 @@ class Sky:
                 continue
             if satellite in seconds:
                 second = self._second_signal.read(epoch.payload, seconds[satellite])
+            self._pause()
             followed_ms = elapsed_ms if track.seen_us == previous_us else 0
             track.seen_us, track.used = now_us, False
             if not track.observe(signal, second, view, epoch.time_ns, followed_ms):
@@ -114,6 +119,7 @@ class Sky:
                     self._release(satellite, _DISPUTED_S)  # one of the two ephemerides is wrong
         for variance, satellite, ephemeris, _, _ in self.candidates(epoch, allowed):
             if self._spare or self._make_room(variance, now_us):
+                self._pause()
                 track = self.tracks[satellite] = self._spare.pop()
                 track.assign(satellite, now_us - 1)
                 track.model_by(ephemeris, view, epoch.time_ns)

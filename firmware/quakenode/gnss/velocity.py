@@ -6,6 +6,8 @@ from quakenode.gnss.solution import Velocity
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from quakenode.gnss.position import Position
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
@@ -18,7 +20,10 @@ _STRESS_MEMORY_S = 5.0
 
 
 class Solver:
-    def __init__(self, settings: "GnssSettings", counts: "dict[str, int]") -> None:
+    def __init__(
+        self, settings: "GnssSettings", counts: "dict[str, int]", pause: "Callable[[], None]"
+    ) -> None:
+        self._pause = pause
         self._counts = counts
         self._rejects = quality.METHODS[settings.quality_control]
         self._predicts = settings.noise_prediction
@@ -42,7 +47,9 @@ class Solver:
         tracks = self._fill_rows(seen, position, clock_um, interval_s, stress)
         self._counts["phase_breaks"] += len(seen) - len(tracks)
         systems = bytes([track.satellite >> 8 for track in tracks])
+        self._pause()
         screened = quality.screen([track.row for track in tracks], systems, self._rejects)
+        self._pause()
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
             return None
