@@ -57,7 +57,7 @@ class Listener:
     def on_fused(self, time_us: int, period_us: float, rows: "array[float]") -> None:
         """Fused samples of an event from `time_us` on: de, dn, du, ve, vn, vu, ae, an, au in SI.
 
-        `rows` is flat, and valid only during the call.
+        `rows` is flat: a view of 32-bit floats, valid only during the call.
         """
 
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.link import packets
 from quakenode.settings import Settings
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host.replay.recorder import record
 from quakenode_host.replay.runtime import Runtime
 from quakenode_host.simulation.receiver import Receiver

@@ -4,9 +4,9 @@ import math
 from random import Random
 
 from quakenode.faults import Faults
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.navigation import Navigation
 from quakenode.gnss.orbits import WEEK_S
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host.timescale import leap_seconds
 from quakenode_host.ubx import firmware_ephemeris, klobuchar_frame, sfrbx_frames
 from quakenode_host.ubx.sfrbx import field_names, message_of

@@ -1,8 +1,7 @@
 """Settings of the GNSS velocity solution."""
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.settings.section import Section, SettingsError
-
-SYSTEM_IDS = {"gps": 0, "galileo": 2, "beidou": 3, "qzss": 5, "glonass": 6}  # UBX gnssId
 
 
 class GnssSettings(Section):

@@ -7,11 +7,11 @@ from contextlib import suppress
 from itertools import chain
 
 from quakenode.faults import Faults
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.carrier import FIRST_BAND_KHZ
 from quakenode.gnss.engine import LONGEST_INTERVAL_US
 from quakenode.gnss.navigation import Navigation
 from quakenode.settings import Settings
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.framing import RXM_RAW, RXM_RAWX, RXM_SFRBX, Framer
 from quakenode.ubx.rawx import HALF_CYCLE_RESOLVED, Epoch
 from quakenode_host.replay.summary import counted

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.settings import Settings
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host import timescale
 from quakenode_host.replay.results import Results
 from quakenode_host.replay.satellites import SYSTEMS, Satellites, label

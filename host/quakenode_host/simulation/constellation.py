@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.carrier import GLONASS, LIGHT_M_S
 from quakenode.gnss.orbits import WEEK_S
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode_host import timescale
 from quakenode_host.network.geodesy import Array
 from quakenode_host.ubx import Elements, GlonassElements, KeplerElements

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from functools import cache
 
 from quakenode.faults import Faults
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.navigation import Navigation, beidou, galileo, glonass, gps, messages
 from quakenode.gnss.navigation.message import KeplerMessage, Message
 from quakenode.gnss.orbits import WEEK_S, Ephemeris
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.framing import RXM_SFRBX, frame
 from quakenode_host.timescale import leap_seconds
 from quakenode_host.ubx.elements import Elements, GlonassElements, KeplerElements

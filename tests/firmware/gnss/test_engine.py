@@ -58,14 +58,14 @@ def follows(run, epochs, limit_mm_s=10):
 def test_each_system_alone(system):
     run = Run(Receiver(30, systems=ALL, displacement=swing, noise=0.2), systems=[system])
     follows(run, 26)
-    assert len({satellite[0] for satellite in run.node.gnss.sky()}) == 1
+    assert len({satellite[0] for satellite in list(run.node.gnss.sky())}) == 1
 
 
 def test_qzss_is_used_where_it_is_seen():
     tokyo = Position(35.7, 139.7, 50.0)
     run = Run(Receiver(20, tokyo, systems=("gps", "qzss"), displacement=swing, noise=0.2))
     follows(run, 16)
-    assert any(system == 5 and used for system, *_, used in run.node.gnss.sky())
+    assert any(system == 5 and used for system, *_, used in list(run.node.gnss.sky()))
 
 
 @pytest.mark.parametrize("rate_hz", [1, 2, 5, 10])
@@ -105,7 +105,7 @@ def test_the_weeks_end_and_new_ephemerides_leave_no_mark():
     start_us = (START_US // WEEK_US + 1) * WEEK_US - 20_000_000
     run = Run(Receiver(80, start_us=start_us, systems=ALL, displacement=swing, noise=0.2))
     follows(run, 77, 5)
-    assert run.node.gnss.navigation.counts["ephemerides"] > 1.8 * len(run.node.gnss.sky())
+    assert run.node.gnss.navigation.counts["ephemerides"] > 1.8 * len(list(run.node.gnss.sky()))
 
 
 def test_a_new_ephemeris_far_from_the_old_is_not_trusted():
@@ -145,7 +145,7 @@ def test_the_best_satellites_are_kept():
     few, every = Run(receiver, max_satellites=10), Run(receiver)
     assert [velocity.satellites for velocity in few.between(14.5, 40)] == [10] * 25
     assert abs(few.errors[-25:]).max() < 5
-    kept, seen = ([cno for *_, cno, _ in run.node.gnss.sky()] for run in (few, every))
+    kept, seen = ([cno for *_, cno, _ in list(run.node.gnss.sky())] for run in (few, every))
     assert len(kept) == 10 < len(seen) / 2
     assert np.mean(kept) > np.mean(seen) + 1
 

@@ -4,9 +4,9 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.navigation.message import KeplerMessage
 from quakenode.gnss.orbits.glonass import Glonass
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.rawx import HEADER_BYTES, SIGNAL_BYTES, Epoch
 from quakenode_host import timescale
 from quakenode_host.errors import InputError

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 from itertools import chain
 
-from quakenode.settings.gnss import SYSTEM_IDS
+from quakenode.gnss import SYSTEM_IDS
 from quakenode_host import timescale
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.sources import Source

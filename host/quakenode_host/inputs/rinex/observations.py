@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from quakenode.settings.gnss import SYSTEM_IDS
+from quakenode.gnss import SYSTEM_IDS
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.rinex.header import (
     BEIDOU_BEHIND_S,

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
+from quakenode.gnss import SYSTEM_IDS
 from quakenode.gnss.engine import LONGEST_INTERVAL_US
-from quakenode.settings.gnss import SYSTEM_IDS
 from quakenode.ubx.rawx import CODE_VALID, HALF_CYCLE_RESOLVED, PHASE_VALID
 from quakenode_host import timescale
 from quakenode_host.errors import InputError
