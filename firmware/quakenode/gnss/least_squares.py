@@ -17,7 +17,7 @@ try:
     from ulab import numpy as np  # type: ignore[no-redef]
 except ImportError:
     try:
-        import numpy as np  # type: ignore[no-redef]
+        import numpy as np
     except ImportError:
         pass
 
@@ -40,7 +40,8 @@ class Fit:
             raise ValueError("too few rows")
         sums, finish = (_array_sums, _array_finish) if np else (_plain_sums, _plain_finish)
         parts = [sums(rows) for rows in groups]
-        ee, en, eu, nn, nu, uu, e, n, u = map(sum, zip(*[products for products, _ in parts]))
+        columns = zip(*[products for products, _ in parts])
+        ee, en, eu, nn, nu, uu, e, n, u = [sum(column) for column in columns]
         minors = [nn * uu - nu * nu, eu * nu - en * uu, en * nu - eu * nn]
         determinant = ee * minors[0] + en * minors[1] + eu * minors[2]
         if not (determinant > _LEAST_DETERMINANT * ee * nn * uu > 0 and minors[0] > 0):

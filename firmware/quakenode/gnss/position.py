@@ -122,7 +122,7 @@ class Position:
             for track, metres in zip(members, misfits_m):
                 (e, n, u), metres = track.row[:3], metres - middle_m
                 sizes_m.append(abs(metres))
-                variance = 36 if system == GLONASS else 1  # each channel has its own delay
+                variance = 36.0 if system == GLONASS else 1.0  # each channel has its own delay
                 variance += 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
                 if self.fixes:  # reflections are large: a range far from its fellows counts little
                     variance += metres * metres / 9

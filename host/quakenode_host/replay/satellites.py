@@ -3,16 +3,8 @@
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
-# UBX gnssId -> name and RINEX letter
-SYSTEMS = {
-    0: ("GPS", "G"),
-    2: ("Galileo", "E"),
-    3: ("BeiDou", "C"),
-    6: ("GLONASS", "R"),
-    5: ("QZSS", "J"),
-    1: ("SBAS", "S"),
-    7: ("NavIC", "I"),
-}
+from quakenode_host.systems import SYSTEMS
+
 _CELL_DEG = 2
 
 

@@ -39,7 +39,7 @@ def replay_stations(jobs: list[Job], out: Path, progress: Progress) -> list[Outc
             for outcome in pool.imap(_attempt, jobs):
                 outcomes.append(outcome)
                 progress(len(outcomes) / len(jobs))
-        done = [pair for pair in zip(jobs, outcomes, strict=True) if isinstance(pair[1], Outcome)]
+        done = [(j, o) for j, o in zip(jobs, outcomes, strict=True) if isinstance(o, Outcome)]
         if done:
             _write_picks(folder / PICKS, done)
             streams = [_timed_packets(job.out / PACKETS) for job, _ in done]

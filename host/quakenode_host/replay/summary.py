@@ -8,8 +8,9 @@ from quakenode.gnss import SYSTEM_IDS
 from quakenode.settings import Settings
 from quakenode_host import timescale
 from quakenode_host.replay.results import Results
-from quakenode_host.replay.satellites import SYSTEMS, Satellites, label
+from quakenode_host.replay.satellites import Satellites, label
 from quakenode_host.report.digest import Digest
+from quakenode_host.systems import SYSTEMS
 
 _TOLD_EVENTS = 3
 

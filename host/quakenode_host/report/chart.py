@@ -43,7 +43,9 @@ class Chart:
         self._start_us, self._end_us = trace.start_us, trace.end_us
         self._low, self._high, self._scale, self._logarithmic = low, high, scale, logarithmic
         values = _decades(low, high) if logarithmic else _round_values(low, high, 5)
-        self.y_ticks = [Tick(self._y(value / scale) * 100 / SIDE, _text(value)) for value in values]
+        self.y_ticks = [
+            Tick(float(self._y(value / scale)) * 100 / SIDE, _text(value)) for value in values
+        ]
 
     def tick_clock(self) -> None:
         span_s = (self._end_us - self._start_us) / 1e6
@@ -99,7 +101,7 @@ class Chart:
         self.paths.append((f"line {style}", f"M{self._x(time_us)} 0V{SIDE}"))
 
     def _tick_time(self, time_us: int, text: str) -> None:
-        self.x_ticks.append(Tick(self._x(time_us) * 100 / SIDE, text))
+        self.x_ticks.append(Tick(float(self._x(time_us)) * 100 / SIDE, text))
 
     def _x(self, times_us: "np.ndarray | int") -> np.ndarray:
         return _on_side((times_us - self._start_us) / (self._end_us - self._start_us))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quakenode_host.replay.satellites import SYSTEMS, Satellites, label
+from quakenode_host.replay.satellites import Satellites, label
 from quakenode_host.report.chart import Chart
 from quakenode_host.report.digest import Digest, Event, Trace
+from quakenode_host.systems import SYSTEMS
 
 _AXES = {"e": "East", "n": "North", "u": "Up"}
 _QUANTITIES = {"a": ("acceleration", "/s²"), "v": ("velocity", "/s"), "d": ("displacement", "")}

@@ -69,7 +69,8 @@ class Receiver:
             for start_s, end_s, kept in self.blocked_s:
                 if start_s <= time_s < end_s:
                     seen = sorted(seen, key=lambda pair: -pair[1].cno[index])[:kept]
-            frames, measurements, before_s = [], [], dict(locked_s)
+            frames, before_s = [], dict(locked_s)
+            measurements: list[Measurement] = []
             locked_s.clear()
             for signal, stretch in seen:
                 satellite = signal.satellite

@@ -23,7 +23,7 @@ _ZENITH_IONOSPHERE_M = 2.5
 class Stretch(NamedTuple):
     """A value for each epoch. Nothing holds the receiver's clock."""
 
-    visible: Array
+    visible: np.ndarray
     cno: Array
     code_m: Array
     phase_m: Array

@@ -119,7 +119,8 @@ def test_not_a_number_reads_as_the_largest_value(form):
 
 @given(st.integers(0, 507_904))
 def test_a_magnitude_is_exact_when_small_and_close_when_large(count):
-    assert abs(fields.unpack("m1", 1, fields.pack("m1", 1, count)) - count) <= (0 if count < 32 else count / 32)
+    read = fields.unpack("m1", 1, fields.pack("m1", 1, count))
+    assert abs(read - count) <= (0 if count < 32 else count / 32)
 
 
 @pytest.mark.parametrize(

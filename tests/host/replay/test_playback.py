@@ -11,7 +11,7 @@ START_US = 1_400_000_000_000_000
 
 @pytest.fixture
 def heard(monkeypatch):
-    """Plays three empty epochs with some blocks, and lists epochs and pieces as the node met them."""
+    """Plays three empty epochs with some blocks, and lists them as the node met them."""
     calls = []
     monkeypatch.setattr(Node, "feed_samples", lambda _, *piece: calls.append(piece))
 

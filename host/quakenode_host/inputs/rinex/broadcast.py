@@ -12,13 +12,13 @@ from quakenode_host import timescale
 from quakenode_host.errors import InputError
 from quakenode_host.inputs.rinex.navigation import NavigationFile
 from quakenode_host.inputs.sources import Source
+from quakenode_host.systems import SYSTEMS
 from quakenode_host.ubx import Elements, GlonassElements, klobuchar_frame, sfrbx_frames
 from quakenode_host.ubx.sfrbx import message_of
 
 _REPEAT_S = 30
 _FEWEST_SATELLITES = 4
 _FIRST_SATELLITE_AT = 6 + HEADER_BYTES + 20  # its gnssId and svId in a RAWX frame
-_SYSTEM_NAMES = {0: "GPS", 2: "Galileo", 3: "BeiDou", 5: "QZSS", 6: "GLONASS"}
 
 
 class Broadcast:
@@ -120,7 +120,7 @@ class Broadcast:
         if lacking_epochs:
             self._source.note(f"has too few orbits for {lacking_epochs} epochs; add another --nav.")
         lacking = systems - {satellite >> 8 for satellite in self._ephemerides}
-        if names := [name for system, name in _SYSTEM_NAMES.items() if system in lacking]:
+        if names := [SYSTEMS[system][0] for system in SYSTEM_IDS.values() if system in lacking]:
             self._source.note(f"has no orbits for {', '.join(names)}.")
 
 
