@@ -7,9 +7,8 @@ from quakenode.link import packets
 from quakenode.node import Listener
 
 if TYPE_CHECKING:
-    from quakenode.motion.movement import Verdict
-
     from quakenode.gnss.solution import Velocity
+    from quakenode.motion.movement import Verdict
 
 
 class Collector(Listener):
