@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from quakenode.settings import Settings
+from quakenode_host.cli._options import position_option
 from quakenode_host.cli._progress import progress_bar
 from quakenode_host.errors import InputError
 from quakenode_host.inputs import accelerometer
@@ -38,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--position",
         action="append",
-        type=_position,
+        type=position_option,
         metavar="LAT,LON,HEIGHT",
         help="a surveyed position in degrees and metres above the ellipsoid (default: own fix)",
     )
@@ -132,22 +133,6 @@ def _check_usage(arguments: argparse.Namespace) -> None:
     files = [*arguments.logs, *(arguments.accel or ()), *(arguments.nav or ()), arguments.config]
     if files.count(Path("-")) > (0 if arguments.stations else 1):
         refuse("standard input can stand for one file only, and for none with --stations")
-
-
-def _position(text: str) -> list[int]:
-    """As the setting gnss.position_e7_mm."""
-    try:
-        latitude, longitude, height = map(float, text.replace("−", "-").split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(
-            "give three numbers with decimal points, such as 47.2519,5.9935,355"
-        ) from None
-    if not (abs(latitude) <= 90 and -180 <= longitude <= 360 and -500 <= height <= 9000):
-        raise argparse.ArgumentTypeError(
-            "give a latitude within 90 degrees, a longitude within 180, and -500 to 9000 m"
-        )
-    longitude -= 360 if longitude > 180 else 0
-    return [round(latitude * 1e7), round(longitude * 1e7), round(height * 1000)]
 
 
 def _adapted(settings: Settings, position: list[int] | None, id_offset: int = 0) -> Settings:

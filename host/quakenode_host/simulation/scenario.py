@@ -120,6 +120,9 @@ class Scenario(Section):
     def check(self) -> None:
         if not 0 < len(self.nodes) <= MOST_NODES:
             raise SettingsError(f"setting 'nodes' must list from 1 to {MOST_NODES} nodes")
+        radio = self.settings.radio
+        if radio.slots == type(radio).slots:  # nodes that share a slot lose most of their packets
+            radio.slots = min(max(radio.slots, len(self.nodes)), radio.LIMITS["slots"][1])
         self.stations = [
             make_section(Station, values or [], f"node {number}")
             for number, values in enumerate(self.nodes, 1)
