@@ -94,7 +94,8 @@ class Framer:
 
     def _expect(self, message_id: int, payload_bytes: int) -> bool:
         """Make ready for the frame whose header has come, if it can be one."""
-        most = {RXM_RAWX: MAX_PAYLOAD_BYTES, RXM_SFRBX: 264}.get(message_id, _OTHER_PAYLOAD_BYTES)
+        most = 264 if message_id == RXM_SFRBX else _OTHER_PAYLOAD_BYTES
+        most = MAX_PAYLOAD_BYTES if message_id == RXM_RAWX else most
         if self._buffer[1] != SYNC[1] or payload_bytes > most:
             return False
         if payload_bytes + 8 > len(self._buffer):
