@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from quakenode import __version__
-from quakenode_host.flash.image import file_names
+from quakenode_host.flash.image import firmware_files
 
 PATH = Path(__file__).parents[1] / "package.json"
 _DRIVERS = ("lora-sync", "lora-sx126x", "lora-sx127x")
@@ -12,7 +12,7 @@ _DRIVERS = ("lora-sync", "lora-sx126x", "lora-sx127x")
 
 def text() -> str:
     urls = ",\n".join(
-        f"    {json.dumps([name, f'firmware/{name}'])}" for name in file_names("micropython")
+        f"    {json.dumps([name, f'firmware/{name}'])}" for name in firmware_files("micropython")
     )
     deps = json.dumps([[name, "latest"] for name in _DRIVERS])
     return f'{{\n  "version": "{__version__}",\n  "deps": {deps},\n  "urls": [\n{urls}\n  ]\n}}\n'

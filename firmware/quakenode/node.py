@@ -15,6 +15,7 @@ from quakenode.faults import Faults
 from quakenode.gnss.engine import Engine
 from quakenode.link.packets import Sender
 from quakenode.motion.monitor import Monitor
+from quakenode.motion.samples import whole_mm_s2
 from quakenode.ubx import rawx
 from quakenode.ubx.framing import RXM_RAWX, RXM_SFRBX, Framer
 
@@ -35,6 +36,8 @@ _WAVEFORM_ROWS = 32  # keeps a packet within one serial frame
 
 class Listener:
     """What a node tells its caller. Override what you need."""
+
+    WANTS_FUSED = True  # False spares a board the rows that `on_fused` would get
 
     def on_packet(self, packet: bytes) -> None:
         """An alert or, where the settings ask for one, a piece of the stream."""
@@ -68,7 +71,9 @@ class Node:
         self.settings = settings
         self.faults = Faults()
         self.gnss = Engine(settings.gnss, self.faults, listener.on_pause)
-        self.motion = Monitor(settings.motion, self.faults, self._alert, self._fused)
+        wants_rows = listener.WANTS_FUSED or settings.node.stream == "waveform"
+        fused = self._fused if wants_rows else None
+        self.motion = Monitor(settings.motion, self.faults, self._alert, fused)
         self.working_parts: list[str] = []  # what only the caller knows: "time-pulse", "radio"
         self.now_us = 0
         self._listener = listener
@@ -89,6 +94,12 @@ class Node:
 
         Gravity may be in them. `flags` are those of `quakenode.motion`, such as CLIPPED.
         """
+        self.feed_whole_samples(time_us, period_us, whole_mm_s2(samples), flags)
+
+    def feed_whole_samples(
+        self, time_us: int, period_us: float, samples: "Sequence[int]", flags: int = 0
+    ) -> None:
+        """The same in whole mm/s², which is quicker on a board."""
         self.motion.add_samples(time_us, period_us, samples, flags)
         self.advance(time_us + int(period_us * (len(samples) // 3 - 1)))
 

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from quakenode.settings.device import ONE_BAND_SIGNALS
+from quakenode.ubx import ONE_BAND_SIGNALS
 from tools.bench import _flashed
 from tools.bench._table import print_table
 from tools.models import rig, taped
@@ -35,7 +35,8 @@ def _count(folder: Path, events: int) -> tuple[taped.Run, list[int]]:
     profile = folder / "profile"
     callgrind = ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={profile}"]
     callgrind += ["--dump-before=fsync", "--combine-dumps=yes", "--dump-line=no", sys.executable]
-    run = taped.play(folder, [*callgrind, *_flashed.PYPI_64_BIT, "-X", _COUNTING_HEAP])
+    command = [*callgrind, *_flashed.PYPI_64_BIT, "-X", _COUNTING_HEAP]
+    run = taped.play(folder, command, 2 * _SECONDS)  # to measure the heap would force collections
     if not _flashed.flawless(run, events):
         sys.exit(f"the run under callgrind failed: {run.errors}")
     with profile.open() as lines:

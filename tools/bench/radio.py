@@ -71,7 +71,7 @@ def main() -> None:
         "No node knows the time": measure(100, None),
         "Send at once": measure(100, None, at_once=True),
     }
-    allowed = f"Airtime of {SETTINGS.airtime_ms_per_hour() // 1000} s allowed, s"
+    allowed = f"Airtime of {SETTINGS.airtime_ms_per_hour // 1000} s allowed, s"
     print_table(
         ("Method", "Triggers heard", "Median wait, s", "Longest, s", allowed),
         [(name, f"{it[0]:.2%}", *(f"{s:.2f}" for s in it[1:])) for name, it in outcomes.items()],

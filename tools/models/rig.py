@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -75,24 +75,28 @@ class Probe:
         return max(abs(error) for error in errors if error is not None) / 1000
 
     def _attach(self, module: Any) -> None:
-        board, feed, solve = self._board, module.Node.feed_samples, module.Engine.solve
+        board, feed, make = self._board, module.Node.feed_whole_samples, module.Node.__init__
 
         def feed_samples(
             node: Any, time_us: int, period_us: float, samples: Any, flags: int
         ) -> None:
-            self.node = node
             taken_us = board.sensor.last_read_us
             stamp_us = time_us - board.receiver.start_gps_us + period_us * (len(samples) // 3 - 1)
             error_us = stamp_us - taken_us if time_us >= DATED_FROM_US else None
-            self.blocks.append(Block(taken_us / 1e6, error_us, period_us, list(samples), flags))
+            m_s2 = [value / 1000 for value in samples]
+            self.blocks.append(Block(taken_us / 1e6, error_us, period_us, m_s2, flags))
             feed(node, time_us, period_us, samples, flags)
 
-        def slow_solve(*arguments: Any) -> Any:
+        def slow_solve(engine: Any, *arguments: Any) -> Any:
             for _ in range(round(self._solve_s / STRETCH_S)):
                 board.spend(STRETCH_S * 1e6)
-                arguments[0].pause()
-            if velocity := solve(*arguments):
+                engine.pause()
+            if velocity := type(engine).solve(engine, *arguments):
                 self.velocities.append(velocity)
             return velocity
 
-        module.Node.feed_samples, module.Engine.solve = feed_samples, slow_solve
+        def watched(node: Any, *arguments: Any) -> None:
+            make(node, *arguments)
+            self.node, node.gnss.solve = node, partial(slow_solve, node.gnss)
+
+        module.Node.feed_whole_samples, module.Node.__init__ = feed_samples, watched

@@ -48,14 +48,15 @@ class _Watcher(Listener):
     def on_epoch(self, epoch: Epoch) -> None:
         self._tags_ns = (self._tags_ns[1], epoch.time_ns)
 
-    def note(self, seen: Any, position: Any, rows: Any, screened: Any) -> Choice:
-        kept = {id(row) for place, row in enumerate(rows) if place not in screened.rejected}
+    def note(self, tracks: Any, position: Any, screened: Any) -> Choice:
+        kept = [place for place in range(len(tracks)) if place not in screened.rejected]
         one_clock = screened.fit.freedom == len(kept) - 4
         uses = []
-        for track, arc in [(track, track.arc) for track in seen if id(track.row) in kept]:
+        for track, row in [(tracks[place], screened.rows[place]) for place in kept]:
+            arc = track.arc
             satellite, known = track.satellite, self.node.gnss.navigation.klobuchar
             klobuchar = self._klobuchars.setdefault((satellite, arc.start_ns), known)
-            noise = (track.row[WEIGHT], track.noise.predicted(), 0 if one_clock else satellite >> 8)
+            noise = (row[WEIGHT], track.noise.predicted(), 0 if one_clock else satellite >> 8)
             uses.append(Use(satellite, arc.ephemeris.toe_s, klobuchar, *noise))
         ecef_m = np.divide(position.site.moved(position.offset_m).ecef_um, 1e6)
         return Choice(*self._tags_ns, ecef_m, position.ionosphere_m, uses)
@@ -70,7 +71,9 @@ def firmware_choices(ubx: bytes) -> dict[int, Choice]:
 
         def screen(rows: Any, *more: Any) -> Any:
             if screened := real_screen(rows, *more):
-                noted.append(watcher.note(seen, position, rows, screened))
+                sights = [tuple(row[:3]) for row in rows]
+                tracks = [track for track in seen if track.direction() in sights]
+                noted.append(watcher.note(tracks, position, screened))
             return screened
 
         with patch.object(quality, "screen", screen):

@@ -1,10 +1,11 @@
-"""Keeps the accelerometer running and level, and hands on its samples in GPS time."""
+"""Keeps the accelerometer running and level, and hands on its samples in mm/s² and GPS time."""
 
 import math
+from array import array
 
 from quakenode.device import forget
 from quakenode.device.levelling import Levelling
-from quakenode.device.lsm6ds import Fifo
+from quakenode.device.lsm6ds import BURST_WORDS, Fifo
 from quakenode.motion import CLIPPED, OVERRUN
 
 TYPE_CHECKING = False
@@ -32,7 +33,7 @@ class Accelerometer:
         settings: "DeviceSettings",
         faults: "Faults",
         clock: "Clock",
-        feed: "Callable[[int, float, Sequence[float], int], None]",
+        feed: "Callable[[int, float, Sequence[int], int], None]",
     ) -> None:
         self.found: dict[str, Any] = {"state": "starting"}
         self.failed = False
@@ -48,9 +49,10 @@ class Accelerometer:
         self._m_s2_per_count = 0.0
         self._levelling: Levelling | None = None
         self._fresh = True  # not levelled since the chip was started
-        self._rest: Sequence[float] | None = None  # what was last handed on for gravity
+        self._rest: Sequence[int] | None = None  # what was last handed on for gravity
         self._sums, self._reads = [0, 0, 0], 0
         self._flags = 0
+        self._mm_s2: Any = memoryview(array("i", bytes(4 * 3 * BURST_WORDS)))
 
     def poll(self, at_rest: bool) -> None:
         if self._fifo is None and self._port.now_us() >= self._due_us:
@@ -110,7 +112,10 @@ class Accelerometer:
         else:
             self._reads, self._fresh = 0, False
         if self._levelling:
-            values, clipped = self._levelling.convert(samples)
+            clipped, values = (
+                self._levelling.convert(samples, self._mm_s2),
+                self._mm_s2[: 3 * len(samples)],
+            )
             flags |= self._flags | (CLIPPED if clipped else 0)
             self._flags = 0
             self._feed(self._clock.at(local_us), self.period_us, values, flags)
@@ -136,8 +141,8 @@ class Accelerometer:
             return
         old = self._levelling
         if old and not self._fresh:
-            self._rest = old.convert([gravity])[0]
+            self._rest = old.rest(gravity)
         if old is None or self._fresh or old.tilt_deg(gravity) > _RELEVEL_DEG:
             self._levelling = Levelling(gravity, scale, self._settings.heading_deg, self._rest)
-            self._rest = self._levelling.convert([gravity])[0]
+            self._rest = self._levelling.rest(gravity)
         self._fresh = False

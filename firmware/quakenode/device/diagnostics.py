@@ -97,7 +97,7 @@ def station_status(station: "Station") -> "dict[str, Any]":
 
 
 def send_samples(
-    usb: "Usb", time_us: int, period_us: float, samples: "Sequence[float]", flags: int
+    usb: "Usb", time_us: int, period_us: float, mm_s2: "Sequence[int]", flags: int
 ) -> None:
     header = pack(SAMPLES_HEADER, FORMAT_VERSION, flags, time_us, round(period_us * 1000))
-    usb.send(RAW_SAMPLES, header + bytes(array("f", samples)))
+    usb.send(RAW_SAMPLES, header + bytes(array("f", [value / 1000 for value in mm_s2])))

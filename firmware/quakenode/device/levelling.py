@@ -1,14 +1,15 @@
-"""Turns the sensor's counts into east, north and up in m/s². Gravity stays in them."""
+"""Turns the sensor's counts into east, north and up in mm/s². Gravity stays in them."""
 
 import math
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Sequence
 
-_ONE = 16384  # in the rotation; products with counts stay small integers, which cost no heap
+_BITS = 14  # of the rotation; products with counts stay small integers, which cost no heap
 _ON_A_WALL = 0.75  # the Y axis is closer to vertical than this cosine
-_CLIPPED_COUNTS = 32700
+_CLIP = 32700  # counts
 
 
 def _unit(vector: "Sequence[float]") -> "list[float]":
@@ -27,7 +28,7 @@ class Levelling:
         gravity: "Sequence[float]",
         m_s2_per_count: float,
         heading_deg: float,
-        rest: "Sequence[float] | None" = None,
+        rest: "Sequence[int] | None" = None,
     ) -> None:
         up = self._up = _unit(gravity)
         arrow = 2 if abs(up[1]) > _ON_A_WALL else 1
@@ -36,29 +37,39 @@ class Levelling:
         sin, cos = math.sin(math.radians(heading_deg)), math.cos(math.radians(heading_deg))
         east = [sin * forward + cos * side for forward, side in zip(ahead, right)]
         north = [cos * forward - sin * side for forward, side in zip(ahead, right)]
-        self._rotation = tuple([round(value * _ONE) for value in east + north + up])
-        self._scale = m_s2_per_count / _ONE
-        self._offset = [0.0, 0.0, 0.0]
+        scale = 1000 * m_s2_per_count * (1 << _BITS)
+        self._rotation = tuple([round(value * scale) for value in east + north + up])
+        self._offset: tuple[int, ...] = (1 << _BITS - 1,) * 3  # so that shifting rounds
         if rest:
-            self._offset = [old - new for old, new in zip(rest, self.convert([gravity])[0])]
+            self._offset = tuple(
+                [a + old - new for a, old, new in zip(self._offset, rest, self.rest(gravity))]
+            )
+
+    def rest(self, gravity: "Sequence[float]") -> "list[int]":
+        """What a mean of counts comes out as, in finer units."""
+        x, y, z = gravity
+        turn, offset = self._rotation, self._offset
+        return [
+            round(turn[3 * axis] * x + turn[3 * axis + 1] * y + turn[3 * axis + 2] * z)
+            + offset[axis]
+            for axis in (0, 1, 2)
+        ]
 
     def tilt_deg(self, gravity: "Sequence[float]") -> float:
         """Since it was levelled."""
         chord = math.sqrt(sum([(a - b) ** 2 for a, b in zip(_unit(gravity), self._up)]))
         return math.degrees(2 * math.asin(min(chord / 2, 1)))
 
-    def convert(self, samples: "Sequence[Sequence[float]]") -> "tuple[list[float], bool]":
-        """East, north, up, east, ..., and whether any axis was at the end of its range."""
+    def convert(self, samples: "Sequence[Sequence[int]]", into: "array[int]") -> bool:
+        """Write east, north, up, east, ... Returns whether any axis was at the end of its range."""
         ex, ey, ez, nx, ny, nz, ux, uy, uz = self._rotation
         east, north, up = self._offset
-        scale, high, low, clipped = self._scale, _CLIPPED_COUNTS, -_CLIPPED_COUNTS, False
-        values: list[float] = []
+        at, clipped = 0, False
         for x, y, z in samples:
-            if not (low < x < high and low < y < high and low < z < high):
+            if not (-_CLIP < x < _CLIP and -_CLIP < y < _CLIP and -_CLIP < z < _CLIP):
                 clipped = True
-            values += (
-                (ex * x + ey * y + ez * z) * scale + east,
-                (nx * x + ny * y + nz * z) * scale + north,
-                (ux * x + uy * y + uz * z) * scale + up,
-            )
-        return values, clipped
+            into[at] = ex * x + ey * y + ez * z + east >> _BITS
+            into[at + 1] = nx * x + ny * y + nz * z + north >> _BITS
+            into[at + 2] = ux * x + uy * y + uz * z + up >> _BITS
+            at += 3
+        return clipped

@@ -17,7 +17,7 @@ _FIFO_STATUS1, _TIMESTAMP0, _FIFO_DATA_OUT_TAG = 0x3A, 0x40, 0x78
 _OVERRUN_BITS = 0x48
 _TAG_ACCELEROMETER, _TAG_TIMESTAMP = 2, 4
 _WORD_BYTES = 7
-_BURST_WORDS = 32  # 5 ms on the bus; MicroPython gives a transfer 50 ms
+BURST_WORDS = 32  # 5 ms on the bus; MicroPython gives a transfer 50 ms
 
 _TICK_US = 25  # nominal
 _COMPARE_US = 450_000
@@ -34,7 +34,7 @@ class Fifo:
         self.to_local = Line(1 / (1 + 0.0015 * frequency_trim) - 1)
         self.more = False  # words were left in the FIFO
         self._port = port
-        self._buffer = memoryview(bytearray(_BURST_WORDS * _WORD_BYTES))
+        self._buffer = memoryview(bytearray(BURST_WORDS * _WORD_BYTES))
         self._status = self._buffer[:2]
         self._ticks = 0  # the counter at the last comparison, unwrapped
         self._compare_us = 0
@@ -53,8 +53,8 @@ class Fifo:
         if buffer[1] & _OVERRUN_BITS:  # it does not say how many: wait for the next stamp
             self._stamp = self._next_us = None
             self._flags = OVERRUN
-        self.more = words > _BURST_WORDS
-        size = (_BURST_WORDS if self.more else words) * _WORD_BYTES
+        self.more = words > BURST_WORDS
+        size = (BURST_WORDS if self.more else words) * _WORD_BYTES
         if size:
             port.read_registers(_FIFO_DATA_OUT_TAG, buffer[:size])
         samples = self._samples(size)

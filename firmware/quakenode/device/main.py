@@ -3,10 +3,11 @@
 import gc
 import json
 import sys
+from binascii import unhexlify
 
 from quakenode.device import forget
 from quakenode.device.usb import Usb
-from quakenode.settings import PUBLIC_KEY_HEX, Settings
+from quakenode.values import Values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,28 +52,38 @@ def _read_json(name: str) -> "Any":
 
 def _open_port(board: "dict[str, Any]") -> "Port":
     if sys.implementation.name == "circuitpython":
-        from quakenode.device import port_circuitpython
+        from quakenode.device.port_circuitpython import Port as CircuitPythonPort
 
-        return port_circuitpython.Port(board)
-    from quakenode.device import port_micropython
+        return CircuitPythonPort(board)
+    from quakenode.device.port_micropython import Port as MicroPythonPort
 
-    return port_micropython.Port(board)
+    return MicroPythonPort(board)
+
+
+def _checked_settings() -> "Any":
+    from quakenode.settings import PUBLIC_KEY_HEX, Settings
+
+    settings = Settings(_read_json("settings.json"))
+    if settings.device.role == "node" and settings.node.key == PUBLIC_KEY_HEX:
+        raise ValueError("settings.json holds no key")
+    values = settings.as_dict()
+    values["radio"]["airtime_ms_per_hour"] = settings.radio.airtime_ms_per_hour
+    forget("quakenode.settings")
+    return Values(values)
 
 
 def _role(port: "Port", usb: Usb) -> "Role":
     """Only the role's own code is loaded."""
     try:
-        settings = Settings(_read_json("settings.json"))
+        settings = _checked_settings()
         if settings.device.role == "base-station":
             from quakenode.device.base_station import BaseStation
 
             return BaseStation(port, usb, settings)
-        if settings.node.key == PUBLIC_KEY_HEX:
-            raise ValueError("settings.json holds no key")
         from quakenode.device.boots import count_boot
         from quakenode.device.station import Station
 
-        boot, cause = count_boot(port, settings.node.key_bytes())
+        boot, cause = count_boot(port, unhexlify(settings.node.key))
         del count_boot
         forget("quakenode.device.boots")
         return Station(port, usb, settings, boot, cause)

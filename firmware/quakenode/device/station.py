@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from typing import Any
 
     from quakenode.device import Port
-    from quakenode.device.radio import Radio
     from quakenode.device.usb import Usb
     from quakenode.gnss.solution import Velocity
     from quakenode.motion.movement import Verdict
@@ -30,6 +29,8 @@ _RECORD_US = 60_000_000  # unless the host asks again
 
 
 class Station(role.Role, Listener):
+    WANTS_FUSED = False
+
     def __init__(
         self, port: "Port", usb: "Usb", settings: "Settings", boot: int, cause: str
     ) -> None:
@@ -40,8 +41,9 @@ class Station(role.Role, Listener):
         self.clock = Clock(settings.device.receiver_latency_ms * 1000)
         self.receiver = Receiver(port, settings, self.faults, self._take_ubx)
         self.accelerometer: Accelerometer | None = None
-        self.radio: Radio | None = None
+        self.radio = None
         self._solved_until_us = self._record_until_us = self._read_due_us = 0
+        self._slot_us = 0  # when the outbox is next worth asking
         self._slot_near = False
         self.jobs = [self._read_receiver]
         if settings.device.accelerometer:
@@ -50,10 +52,10 @@ class Station(role.Role, Listener):
             )
             self.jobs.insert(0, self._read_accelerometer)
         if settings.radio.enabled:
-            from quakenode.device import radio
+            from quakenode.device.radio import Radio
             from quakenode.link.outbox import Outbox
 
-            self.radio = radio.Radio(port, settings.radio, self.faults)
+            self.radio = Radio(port, settings.radio, self.faults)
             self._outbox = Outbox(settings.radio, settings.node.id, self.faults)
             self.jobs.insert(0, self._transmit)
 
@@ -80,6 +82,7 @@ class Station(role.Role, Listener):
         alert = kind_of(packet) in ALERT_KINDS
         if alert and self.radio:
             self._outbox.add(packet, self.port.now_us() // 1000)
+            self._slot_us = 0
         self.usb.send(PACKET, packet, alert)
 
     def led_pattern(self) -> int:
@@ -110,9 +113,9 @@ class Station(role.Role, Listener):
         self.node.feed_ubx(chunk)
 
     def _take_samples(
-        self, time_us: int, period_us: float, samples: "Sequence[float]", flags: int
+        self, time_us: int, period_us: float, samples: "Sequence[int]", flags: int
     ) -> None:
-        self.node.feed_samples(time_us, period_us, samples, flags)
+        self.node.feed_whole_samples(time_us, period_us, samples, flags)
         if self._record_until_us:
             from quakenode.device.diagnostics import send_samples
 
@@ -143,8 +146,11 @@ class Station(role.Role, Listener):
         if not (self.radio and self.radio.ready() and self._outbox.queue):
             return
         now_us = self.port.now_us()
-        gps_us = self.clock.at(now_us) if self.clock.dated else None
-        wait_ms = self._outbox.wait_ms(now_us // 1000, gps_us) or 0
+        wait_ms = (self._slot_us - now_us) // 1000
+        if wait_ms <= _AWAIT_SLOT_MS:
+            gps_us = self.clock.at(now_us) if self.clock.dated else None
+            wait_ms = self._outbox.wait_ms(now_us // 1000, gps_us) or 0
+            self._slot_us = now_us + 1000 * wait_ms
         self._slot_near = _AWAIT_SLOT_MS < wait_ms < _NEAR_SLOT_MS
         if wait_ms <= _AWAIT_SLOT_MS:
             packet = self._outbox.take(now_us // 1000 + wait_ms, gps_us and gps_us + 1000 * wait_ms)

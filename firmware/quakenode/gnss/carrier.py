@@ -1,6 +1,7 @@
 """Follows one signal's carrier phase from epoch to epoch, and knows when not to trust it."""
 
 from array import array
+from struct import unpack
 
 from quakenode.ubx.rawx import FRACTION_BITS, HALF_CYCLE_RESOLVED, HALF_CYCLE_SUBTRACTED
 
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
 
 GLONASS = 6
 LIGHT_M_S = 299_792_458
+SHARE_BITS = 12
 
 _L1, _B1I = 1_575_420, 1_561_098
 _L2, _L5, _E5B, _B3I = 1_227_600, 1_176_450, 1_207_140, 1_268_520
@@ -32,7 +34,6 @@ SECOND_BAND_KHZ = {
 _HALF_CYCLE_FLAGS = HALF_CYCLE_RESOLVED | HALF_CYCLE_SUBTRACTED
 _LOCK_SLACK_MS = 50
 _WAVELENGTH_BITS = 14  # of a µm: the 300 km of a clock reset then err by 0.1 mm
-_L1_WAVELENGTH = 3_117_771_535
 # A pseudorange holds the receiver's clock error, which can reach tens of ms.
 _SHORTEST_CODE, _LONGEST_CODE = 1_000_000 << FRACTION_BITS, 70_000_000 << FRACTION_BITS
 
@@ -58,20 +59,17 @@ def transmission(signal: "Signal", tag_ns: int) -> "tuple[int, int]":
 
 class Carrier:
     def __init__(self) -> None:
+        self.ionosphere_share = 0  # its delay over that of L1, in 2^-SHARE_BITS
         self._tuning = self._lock_ms = 0  # no lock stands for no phase
         self._exact = array("q", (0, 0))  # the last phase, and the wavelength
 
     def forget(self) -> None:
         self._tuning = 0
 
-    def ionosphere_ratio(self) -> float:
-        """This carrier's ionospheric delay over that of L1."""
-        return (self._exact[1] / _L1_WAVELENGTH) ** 2
-
     def step_um(self, signal: "Signal", band_khz: int, elapsed_ms: int) -> "int | None":
         """The growth of the phase in `elapsed_ms`. None where that is 0 or it may have slipped."""
         exact, phase = self._exact, signal.phase
-        before, wavelength = exact
+        before, wavelength = unpack("2q", exact)
         lock_before_ms = self._lock_ms
         exact[0], self._lock_ms = (0, 0) if phase is None else (phase, signal.lock_ms or 1)
         # A change in the half-cycle flags can step the phase by 95 mm with the lock unbroken.
@@ -79,6 +77,7 @@ class Carrier:
         if tuning != self._tuning:
             self._tuning, hertz = tuning, carrier_hz(signal.satellite, band_khz, signal.channel)
             exact[1] = (LIGHT_M_S * 1_000_000 << _WAVELENGTH_BITS) // hertz
+            self.ionosphere_share = ((1000 * _L1) ** 2 << SHARE_BITS) // (hertz * hertz)
             return None
         if phase is None or not (lock_before_ms and elapsed_ms):
             return None

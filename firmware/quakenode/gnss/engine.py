@@ -113,8 +113,8 @@ class Engine:
         if len(seen) < 4:
             self.counts["epochs_few_satellites" if epoch.count else "epochs_empty"] += 1
             return None
-        self.clock_bias_us = _median([track.code_um() // _LIGHT_UM_US for track in seen])
-        clock_um = _median([track.step_um() for track in seen if track.stepped])
+        self.clock_bias_us = _median([track.clock_us for track in seen])
+        clock_um = _median([track.step_um for track in seen if track.step_um is not None])
         # A clock reset steps the tag and every phase alike, while the true interval stays.
         elapsed_us -= (clock_um + _LIGHT_UM_US // 2) // _LIGHT_UM_US
         self.pause()
@@ -141,7 +141,7 @@ class Engine:
         """System id, number, azimuth and elevation in degrees, C/N0, and whether last used."""
         for track in self._sky.tracks.values():
             if track.seen_us == self._tag_us:
-                east, north, up = track.row[:3]
+                east, north, up = track.direction()
                 azimuth = math.degrees(math.atan2(east, north)) % 360
                 elevation = math.degrees(math.asin(min(up, 1)))
                 system, number = divmod(track.satellite, 256)

@@ -12,12 +12,17 @@ from array import array
 
 # At 1 Hz, in (mm/s)², by gnssId: what a strong signal still carries, mostly the satellite's clock.
 _CLOCK_VARIANCE = {0: 1.0, 2: 0.2, 3: 0.5, 5: 0.5, 6: 7.0}
-_MEMORY_S = 120
 _PRIOR_EPOCHS = 10
 _LARGEST_TEST = 16  # one outlier must not spoil a satellite's record
 
-# Places in the state. Before them: the last three values of the noise, and the three taps.
-_PREDICTED, _RATIO, _EPOCHS, _SUM, _SUMMED = 6, 7, 8, 9, 10
+# Places in the state. Before them: the last three values of the noise, and the three taps. They
+# are integers for speed: noise in µm/s, and taps in 2^-14.
+_PREDICTED, _EPOCHS, _SUM, _SUMMED, _RATIO = 6, 7, 8, 9, 10
+_TAP_BITS = 14
+_LARGEST_TAP = 4 << _TAP_BITS
+_LARGEST_UM_S = 2_000_000
+_RATIO_ONE = 1_000_000
+_TAP_GAIN = 32.768  # 2, from µm/s to mm/s and into a tap's units
 
 
 def tracking_variance(cno: int) -> float:
@@ -36,44 +41,53 @@ class Noise:
 
     def __init__(self) -> None:
         self._system = 0
-        self._state = array("f", bytes(4 * 11))
+        self._state = array("i", bytes(4 * 11))
 
     def restart(self, system: int) -> None:
         self._system = system
-        self._state[:] = array("f", (0, 0, 0, 0, 0, 0, 0, 1, _PRIOR_EPOCHS, 0, 0))
+        self._state[:] = array("i", (0, 0, 0, 0, 0, 0, 0, _PRIOR_EPOCHS, 0, 0, _RATIO_ONE))
 
     def predicted(self) -> float:
         """What to take from the next observation."""
-        return self._state[_PREDICTED]
+        return self._state[_PREDICTED] * 0.001
 
     def variance(self, cno: int, phase_sigma: int, rate_hz: float) -> float:
         """Of what the prediction leaves."""
-        return self._state[_RATIO] * guessed_variance(self._system, cno, phase_sigma, rate_hz)
+        guess = guessed_variance(self._system, cno, phase_sigma, rate_hz)
+        return guess * self._state[_RATIO] / _RATIO_ONE
 
-    def learn(self, residual: float, variance: float, test: float, rate_hz: float) -> None:
-        """Take a residual, and its square in units of what was expected of it."""
+    def learn(self, residual: float, weight: float, test: float, memory: int) -> None:
+        """Take a residual, and its square in units of what was expected of it.
+
+        The record reaches back over `memory` epochs.
+        """
         state = self._state
-        epochs = state[_EPOCHS] = min(state[_EPOCHS] + 1, _MEMORY_S * rate_hz)
-        ratio = state[_RATIO] * (1 + (min(test, _LARGEST_TEST) - 1) / epochs)
-        state[_RATIO] = min(max(ratio, 0.01), 1000)
+        epochs = state[_EPOCHS] = state[_EPOCHS] + 1 if state[_EPOCHS] < memory else memory
+        surprise = test - 1 if test < _LARGEST_TEST else _LARGEST_TEST - 1
+        ratio = state[_RATIO] + int(state[_RATIO] * surprise) // epochs
+        state[_RATIO] = min(max(ratio, _RATIO_ONE // 100), 1000 * _RATIO_ONE)
         if test < _LARGEST_TEST:
             # Normalised least mean squares, faster while the record is short.
             a, b, c = state[0], state[1], state[2]
-            step = max(0.02, 2 / (epochs + 20)) * residual
-            step /= variance + 0.2 * (a * a + b * b + c * c)
-            state[3] += step * a
-            state[4] += step * b
-            state[5] += step * c
+            step = residual / (epochs + 20 if epochs < 80 else 100)
+            step *= _TAP_GAIN / (1 / weight + 2e-7 * (a * a + b * b + c * c))
+            for place in (0, 1, 2):
+                tap = state[3 + place] + round(step * state[place])
+                if -_LARGEST_TAP < tap < _LARGEST_TAP:
+                    state[3 + place] = tap
 
     def add(self, residual: float, predict: bool) -> None:
         """Move on by an epoch."""
         state = self._state
-        a, b, c = state[_PREDICTED] + residual, state[0], state[1]
+        a, b, c = state[_PREDICTED] + round(residual * 1000), state[0], state[1]
+        if not -_LARGEST_UM_S < a < _LARGEST_UM_S:
+            self.interrupt()
+            return
         state[_SUM] += a
         state[_SUMMED] += 1
         if predict:
             state[0], state[1], state[2] = a, b, c
-            state[_PREDICTED] = state[3] * a + state[4] * b + state[5] * c
+            state[_PREDICTED] = state[3] * a + state[4] * b + state[5] * c >> _TAP_BITS
 
     def interrupt(self) -> None:
         """The next observation does not follow on from the last."""
@@ -83,6 +97,6 @@ class Noise:
     def take_mean(self) -> "float | None":
         """Of the noise since this was last called."""
         state = self._state
-        mean = state[_SUM] / state[_SUMMED] if state[_SUMMED] else None
+        mean = state[_SUM] / (1000 * state[_SUMMED]) if state[_SUMMED] else None
         state[_SUM] = state[_SUMMED] = 0
         return mean

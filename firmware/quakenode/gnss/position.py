@@ -6,7 +6,8 @@ leaves its own pattern across the sky as the satellites move. Only the part of t
 velocity could make is used, so a creeping slope is never mistaken for a position error.
 """
 
-from quakenode.gnss.carrier import GLONASS
+from quakenode.gnss.arc import CHANGE, SPACING_S, UNIT
+from quakenode.gnss.carrier import GLONASS, SHARE_BITS
 from quakenode.gnss.noise import tracking_variance
 from quakenode.gnss.normals import eliminated, empty, mixed, observe, solution
 
@@ -25,6 +26,8 @@ _ELSEWHERE_M = 150
 _ELSEWHERE_AFTER_OUTAGE_M = 15
 _LARGEST_MISFIT_M = 40  # of the median range: beyond it, distrust of the ranges hides the error
 _FIXES_TO_AGREE = 5
+_PER_M = 128
+_MM_S_PER_CHANGE = 1000 * UNIT / SPACING_S / _PER_M
 
 
 class Position:
@@ -42,6 +45,7 @@ class Position:
         self.fixes = 0
         self.dissent = 0  # fixes in a row that put the antenna elsewhere
         self._with_ionosphere = with_ionosphere
+        self._whole = [0, 0, 0, 0]  # offset and ionosphere, as integers
         self._normals = empty(5)  # of east, north, up and the ionosphere
         self._averaged_s, self._scatter_m2 = 0, 0.0
 
@@ -50,15 +54,17 @@ class Position:
 
     def follow(self, step_m: "Sequence[float]") -> None:
         self.offset_m = [offset + step for offset, step in zip(self.offset_m, step_m)]
+        self._whole = [round(metres * _PER_M) for metres in self.offset_m + [self.ionosphere_m]]
 
     def rate_mm_s(self, track: "Track") -> float:
         """What the offset and the ionosphere take from a phase rate that the arc has modelled."""
-        east, north, up = self.offset_m
-        rate_e, rate_n, rate_u, slant_rate, broadcast_rate = track.arc.rates()
-        m_s = rate_e * east + rate_n * north + rate_u * up
+        east, north, up, ionosphere = self._whole
+        short = track.arc.short
+        change = short[CHANGE] * east + short[CHANGE + 1] * north + short[CHANGE + 2] * up
         if self._with_ionosphere:
-            m_s += track.ionosphere_share() * (broadcast_rate + slant_rate * self.ionosphere_m)
-        return 1000 * m_s
+            delay = short[CHANGE + 3] * ionosphere + short[CHANGE + 4] * _PER_M
+            change += (delay >> SHARE_BITS) * track.ionosphere_share
+        return change * _MM_S_PER_CHANGE
 
     def add_fix(
         self,
@@ -107,8 +113,7 @@ class Position:
         self._normals = mean[:4] + [[0.0] * 5]  # the step leaves no misfit to carry forward
         self.fixes += 1
         self.ionosphere_m += step_m[3]
-        if not self.surveyed:
-            self.follow(step_m)
+        self.follow((0, 0, 0) if self.surveyed else step_m)
 
     def _from_code(
         self, tracks: "list[Track]", pause: "Callable[[], None]"
@@ -120,7 +125,7 @@ class Position:
             misfits_m = [self._code_misfit_m(track, members[0].code_um()) for track in members]
             middle_m, own = sorted(misfits_m)[len(members) // 2], empty(6)
             for track, metres in zip(members, misfits_m):
-                (e, n, u), metres = track.row[:3], metres - middle_m
+                (e, n, u), metres = track.direction(), metres - middle_m
                 sizes_m.append(abs(metres))
                 variance = 36.0 if system == GLONASS else 1.0  # each channel has its own delay
                 variance += 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
@@ -136,7 +141,7 @@ class Position:
         if self._with_ionosphere:
             slant, broadcast_m = track.arc.ionosphere()
             metres -= broadcast_m + slant * self.ionosphere_m
-        return metres + sum([a * b for a, b in zip(track.row, self.offset_m)])
+        return metres + sum([a * b for a, b in zip(track.direction(), self.offset_m)])
 
     def _from_phase(self, tracks: "list[Track]", pause: "Callable[[], None]") -> "Normals":
         """With clock and velocity free."""
@@ -144,14 +149,15 @@ class Position:
         for track in tracks:
             mean_mm_s = track.noise.take_mean()
             if mean_mm_s is not None:
-                (e, n, u, slant_rate, _), (slant, _) = track.arc.rates(), track.arc.ionosphere()
-                rates = [-1000 * rate for rate in (e, n, u, slant_rate * track.ionosphere_share())]
+                changes, slant = track.arc.short[CHANGE : CHANGE + 4], track.arc.ionosphere()[0]
+                changes[3] = changes[3] * track.ionosphere_share >> SHARE_BITS
+                rates = [-_PER_M * change * _MM_S_PER_CHANGE for change in changes]
                 # What no averaging removes: clock drift, and structure in the atmosphere.
                 variance = (0.36 if track.satellite >> 8 == GLONASS else 0.09) * slant * slant
                 variance += 0.012 * tracking_variance(track.cno)
                 variance += (mean_mm_s / 3) ** 4  # one bad orbit or clock must not move the antenna
                 weight = self.fixes / (self.fixes + 12) / variance  # the first means are noisy
-                observe(normals, [1.0] + list(track.row[:3]) + rates + [mean_mm_s], weight)
+                observe(normals, [1.0] + list(track.direction()) + rates + [mean_mm_s], weight)
                 count += 1
                 pause()
         return eliminated(normals, 4) if count > 5 else empty(5)

@@ -59,7 +59,8 @@ class Screened:
 
     def __init__(self, rows: "Rows", clocks: bytes, rejects: "Rejects") -> None:
         self.rejected: dict[int, float] = {}
-        self._rows, self._clocks = rows, clocks
+        self.rows, self._clocks = rows, clocks
+        self.tests = [0.0] * len(rows)  # of a rejected row, the last before that
         while True:
             worst, place = self.refit()
             spent = self.fit.freedom < 2 or len(self.rejected) == _MOST_REJECTED
@@ -70,23 +71,24 @@ class Screened:
 
     def refit(self) -> "tuple[float, int]":
         """Fill in the rows. Returns the largest test, and the place of its row."""
-        groups: dict[int, list[Any]] = {}
-        for place in range(len(self._rows)):
-            if place not in self.rejected:
-                groups.setdefault(self._clocks[place], []).append(self._rows[place])
-        self.fit = Fit(list(groups.values()))
-        worst, worst_place, self._total = 0.0, 0, 0.0
-        for place, row in enumerate(self._rows):
-            if place not in self.rejected:
-                test = w_test(row)
-                self._total += test * row[REDUNDANCY]
-                if test > worst:
-                    worst, worst_place = test, place
+        rows, clocks, rejected = self.rows, self._clocks, self.rejected
+        groups: dict[int, list[Any]] = {clock: [] for clock in set(clocks)}
+        kept = [place for place in range(len(rows)) if place not in rejected]
+        for place in kept:
+            groups[clocks[place]].append(rows[place])
+        self.fit = Fit([group for group in groups.values() if group])
+        worst, worst_place, total = 0.0, 0, 0.0
+        for place in kept:
+            test = self.tests[place] = w_test(rows[place])
+            total += test * rows[place][REDUNDANCY]
+            if test > worst:
+                worst, worst_place = test, place
+        self._total = total
         return worst, worst_place
 
     def robust_factor(self) -> float:
         """The variance factor, each row or clock given up counted as barely rejected at most."""
-        spare = len(self._rows) - 4
+        spare = len(self.rows) - 4
         total = self._total + _LOCAL_CRITICAL * (spare - self.fit.freedom)
         for test in self.rejected.values():  # leave-one-out rejects small ones too
             total -= max(_LOCAL_CRITICAL - test, 0)
@@ -99,12 +101,13 @@ class Screened:
         ):
             return False  # with enough rows thrown out, any rest agrees
         size = fault * fault / max(self.variance_factor, 1)
-        for place, row in enumerate(self._rows):
-            effect = size * row[WEIGHT]
-            seen = effect * row[REDUNDANCY]
+        least_seen, most_unseen = _NONCENTRALITY / size, _LOCAL_CRITICAL / size
+        for place in range(len(self.rows)):
+            row = self.rows[place]
+            seen = row[WEIGHT] * row[REDUNDANCY]
             if (
-                seen < _NONCENTRALITY
-                and effect - seen > _LOCAL_CRITICAL
+                seen < least_seen
+                and row[WEIGHT] - seen > most_unseen
                 and place not in self.rejected
             ):
                 return False

@@ -3,6 +3,7 @@
 import math
 
 from quakenode.gnss import SYSTEM_IDS
+from quakenode.gnss.arc import ONE
 from quakenode.gnss.atmosphere import zenith_troposphere_m
 from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, plausible, transmission
 from quakenode.gnss.noise import guessed_variance
@@ -37,6 +38,7 @@ class Sky:
         self._spare = [Track(settings.bands) for _ in range(settings.max_satellites)]
         self._settings = settings
         self._navigation = navigation
+        self._mask = round(ONE * math.sin(math.radians(settings.elevation_mask_deg)))
         systems = [SYSTEM_IDS[name] for name in settings.systems]
         self._first_band = {key for key in FIRST_BAND_KHZ if key >> 8 in systems}
         self._signal, self._second_signal = Signal(), Signal()
@@ -77,8 +79,9 @@ class Sky:
         if now_us // 1_000_000 != self._review_s:
             self._review(epoch, view)
         seconds = dict(epoch.find(SECOND_BAND_KHZ)) if settings.bands != "l1" else {}
-        mask = math.sin(math.radians(settings.elevation_mask_deg))
-        observed, signal, elapsed_ms = [], self._signal, (now_us - previous_us) // 1000
+        mask = self._mask
+        observed: list[Track] = []
+        signal, elapsed_ms = self._signal, (now_us - previous_us) // 1000
         for satellite, index in epoch.find(self._first_band):
             track, second = self.tracks.get(satellite), None
             if (
@@ -89,12 +92,13 @@ class Sky:
                 continue
             if satellite in seconds:
                 second = self._second_signal.read(epoch.payload, seconds[satellite])
-            self._pause()
+            if not len(observed) & 3:
+                self._pause()
             followed_ms = elapsed_ms if track.seen_us == previous_us else 0
             track.seen_us, track.used = now_us, False
             if not track.observe(signal, second, view, epoch.time_ns, followed_ms):
                 self._release(satellite, 0)
-            elif track.row[2] < mask:
+            elif track.sight[2] < mask:
                 self._release(satellite, _UNDER_MASK_S)
             else:
                 observed.append(track)

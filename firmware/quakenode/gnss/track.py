@@ -6,8 +6,8 @@ are made later and live on end up scattered over a board's heap, until nothing l
 
 from array import array
 
-from quakenode.gnss.arc import Arc
-from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, Carrier, transmission
+from quakenode.gnss.arc import UNIT, Arc
+from quakenode.gnss.carrier import FIRST_BAND_KHZ, LIGHT_M_S, SECOND_BAND_KHZ, Carrier, transmission
 from quakenode.gnss.noise import Noise
 
 TYPE_CHECKING = False
@@ -17,24 +17,24 @@ if TYPE_CHECKING:
     from quakenode.gnss.arc import View
     from quakenode.ubx.rawx import Signal
 
-_SENT_NS, _MODEL_UM, _CODE_UM, _STEP_UM = 0, 1, 2, 3
-_IONOSPHERE_SHARE = 7  # in the row, after the places that the least squares uses
+_SENT_NS, _MODEL_UM, _CODE_UM = 0, 1, 2
 
 
 class Track:
-    """`row` is the satellite's row in the least squares. It starts with the sight line."""
-
     def __init__(self, bands: str) -> None:
         self.satellite = 0
         self.arc = Arc()
         self.noise = Noise()
-        self.row = array("f", bytes(4 * 8))
+        self.sight = array("i", (0, 0, 0))  # in the arc's units
+        self.step_um: int | None = None  # the phase's growth since the last epoch, less the model's
+        self.clock_us = 0  # the receiver's, by this pseudorange
+        self.ionosphere_share = 0  # how much of that of L1 is in the step; see `Carrier`
         self.seen_us = self.cno = self.phase_sigma = 0
-        self.used = self.stepped = False
+        self.used = False
         self._bands = bands
         self._first = Carrier()
         self._second = None if bands == "l1" else Carrier()
-        self._exact = array("q", bytes(8 * 4))
+        self._exact = array("q", bytes(8 * 3))
 
     def assign(self, satellite: int, seen_us: int) -> None:
         self.satellite, self.seen_us, self.cno = satellite, seen_us, 0  # no C/N0: not yet observed
@@ -57,19 +57,19 @@ class Track:
     ) -> bool:
         """`elapsed_ms` is 0 unless the last epoch had this satellite. False where the arc ends."""
         sent_ns, code_um = transmission(signal, tag_ns)
-        if not self.arc.reach(view, sent_ns):
+        model_um = self.arc.look(view, sent_ns, self.sight)
+        if model_um is None:
             return False
-        exact, row, model_um = self._exact, self.row, self.arc.range_um(sent_ns)
-        band_khz = FIRST_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
+        exact, band_khz = self._exact, FIRST_BAND_KHZ[self.satellite & 0xFF00 | signal.id]
         step_um = self._first.step_um(signal, band_khz, elapsed_ms)
-        row[_IONOSPHERE_SHARE] = self._first.ionosphere_ratio()
+        self.ionosphere_share = self._first.ionosphere_share
         if self._second:
             step_um = self._combine(step_um, self._second, second, elapsed_ms)
-        self.stepped = step_um is not None
-        if step_um is not None:
-            exact[_STEP_UM] = step_um - (model_um - exact[_MODEL_UM])
-        exact[_SENT_NS], exact[_MODEL_UM], exact[_CODE_UM] = sent_ns, model_um, code_um - model_um
-        row[0], row[1], row[2] = self.arc.sight(sent_ns)
+        self.step_um = None if step_um is None else step_um - model_um + exact[_MODEL_UM]
+        exact[_SENT_NS] = sent_ns
+        exact[_MODEL_UM] = model_um
+        exact[_CODE_UM] = code_um - model_um
+        self.clock_us = (code_um - model_um) // LIGHT_M_S
         self.cno, self.phase_sigma = signal.cno or 1, signal.phase_sigma
         return True
 
@@ -77,13 +77,9 @@ class Track:
         """The pseudorange less the model. It still holds the receiver's clock."""
         return self._exact[_CODE_UM]
 
-    def step_um(self) -> int:
-        """The same for the phase's growth since the last epoch, if the track has `stepped`."""
-        return self._exact[_STEP_UM]
-
-    def ionosphere_share(self) -> float:
-        """How much of the L1 ionosphere is in the step."""
-        return self.row[_IONOSPHERE_SHARE]
+    def direction(self) -> "tuple[float, float, float]":
+        """The sight line as a unit vector."""
+        return self.sight[0] * UNIT, self.sight[1] * UNIT, self.sight[2] * UNIT
 
     def _combine(
         self, first_um: "int | None", carrier: Carrier, signal: "Signal | None", elapsed_ms: int
@@ -96,7 +92,7 @@ class Track:
         second_um = carrier.step_um(signal, band_khz, elapsed_ms)
         if first_um is None or second_um is None:
             return first_um
-        spread = carrier.ionosphere_ratio() - self.ionosphere_share()
-        mix = 0.5 if self._bands == "averaged" else -self.ionosphere_share() / spread
-        self.row[_IONOSPHERE_SHARE] += mix * spread
+        spread = carrier.ionosphere_share - self.ionosphere_share
+        mix = 0.5 if self._bands == "averaged" else -self.ionosphere_share / spread
+        self.ionosphere_share += round(mix * spread)
         return first_um + int(mix * (second_um - first_um))

@@ -1,7 +1,8 @@
 """Velocity and clock drift from the growth of the carrier phases between two epochs."""
 
 from quakenode.gnss import quality
-from quakenode.gnss.least_squares import RESIDUAL, VALUE, WEIGHT
+from quakenode.gnss.arc import UNIT
+from quakenode.gnss.least_squares import RESIDUAL, WEIGHT
 from quakenode.gnss.solution import Velocity
 
 TYPE_CHECKING = False
@@ -17,6 +18,7 @@ _WORST_SIGMA_MM = 60.0  # of one step; a sky that gives worse gives nothing of u
 _LARGEST_RATE_UM_S = 300_000_000  # beyond any antenna, and beyond what short floats can screen
 _HOPELESS_FACTOR = 100.0  # squared residuals, as a multiple of what was expected
 _STRESS_MEMORY_S = 5.0
+_NOISE_MEMORY_S = 120
 
 
 class Solver:
@@ -44,11 +46,11 @@ class Solver:
         """`clock_um` is the bulk of the receiver clock's step, which must go in integers."""
         rate_hz = max(1 / interval_s, 1)  # over longer spans drift takes the place of noise
         stress = max(self._stress / 1.5, 1)
-        tracks = self._fill_rows(seen, position, clock_um, interval_s, stress)
+        tracks, rows = self._rows(seen, position, clock_um, interval_s, stress)
         self._counts["phase_breaks"] += len(seen) - len(tracks)
         systems = bytes([track.satellite >> 8 for track in tracks])
         self._pause()
-        screened = quality.screen([track.row for track in tracks], systems, self._rejects)
+        screened = quality.screen(rows, systems, self._rejects)
         self._pause()
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
@@ -65,49 +67,52 @@ class Solver:
         if covariance[0] + covariance[3] + covariance[5] > (_WORST_SIGMA_MM * rate_hz) ** 2:
             self._counts["epochs_few_satellites"] += 1
             return None
-        self._update_noise(tracks, screened.rejected, stress, rate_hz if at_rest else 0)
+        memory = round(_NOISE_MEMORY_S * rate_hz) if at_rest else 0
+        self._update_noise(tracks, screened, stress, memory)
         reliable = screened.trustworthy(_HALF_CYCLE_MM / interval_s)
         used = len(tracks) - len(screened.rejected)
         return Velocity(time_us, interval_s, fit.x, covariance, used, reliable)
 
-    def _fill_rows(
+    def _rows(
         self,
         seen: "list[Track]",
         position: "Position",
         clock_um: int,
         interval_s: float,
         stress: float,
-    ) -> "list[Track]":
-        """Give each track that has a step its value in mm/s and its weight; and return those."""
+    ) -> "tuple[list[Track], list[list[float]]]":
+        """The tracks that have a step, and their rows of the least squares, in mm/s."""
         regular = abs(interval_s - self._interval_s) < 0.25 * interval_s
         self._interval_s, rate_hz = interval_s, max(1 / interval_s, 1)
         largest_um, to_mm_s = int(_LARGEST_RATE_UM_S * interval_s), 0.001 / interval_s
-        tracks = []
+        tracks, rows, calm = [], [], 1 / stress
         for track in seen:
-            noise, step_um = track.noise, track.step_um() - clock_um
-            usable = track.stepped and -largest_um < step_um < largest_um
+            noise, sight = track.noise, track.sight
+            step_um = largest_um if track.step_um is None else track.step_um - clock_um
+            usable = -largest_um < step_um < largest_um
             if not (usable and regular):
                 noise.interrupt()
             if usable:
-                track.row[VALUE] = step_um * to_mm_s + position.rate_mm_s(track) - noise.predicted()
-                track.row[WEIGHT] = (
-                    1 / stress / noise.variance(track.cno, track.phase_sigma, rate_hz)
+                value = step_um * to_mm_s + position.rate_mm_s(track) - noise.predicted()
+                weight = calm / noise.variance(track.cno, track.phase_sigma, rate_hz)
+                rows.append(
+                    [sight[0] * UNIT, sight[1] * UNIT, sight[2] * UNIT, value, weight, 0, 0]
                 )
                 tracks.append(track)
-        return tracks
+        return tracks, rows
 
     def _update_noise(
-        self, tracks: "list[Track]", rejected: "dict[int, float]", stress: float, learn_hz: float
+        self, tracks: "list[Track]", screened: quality.Screened, stress: float, memory: int
     ) -> None:
-        """Tell each satellite its residual. With `learn_hz` 0 its record stays as it is."""
-        for place, track in enumerate(tracks):
-            noise, row, track.used = track.noise, track.row, place not in rejected
+        """Tell each satellite its residual. With a `memory` of 0 its record stays as it is."""
+        for place in range(len(tracks)):
+            track, row, test = tracks[place], screened.rows[place], screened.tests[place]
+            track.used = place not in screened.rejected
             if track.used:
-                test, residual = quality.w_test(row), row[RESIDUAL]
-                if learn_hz and test:
-                    noise.learn(residual, 1 / row[WEIGHT], test * stress, learn_hz)
-                noise.add(residual, self._predicts)
+                if memory and test:
+                    track.noise.learn(row[RESIDUAL], row[WEIGHT], test * stress, memory)
+                track.noise.add(row[RESIDUAL], self._predicts)
             else:
-                noise.interrupt()
-                if learn_hz:
-                    noise.learn(0, 1, rejected[place] * stress, learn_hz)
+                track.noise.interrupt()
+                if memory:
+                    track.noise.learn(0, 1, test * stress, memory)

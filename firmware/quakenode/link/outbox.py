@@ -80,7 +80,7 @@ class Outbox:
 
     def _next(self, now_ms: int, gps_us: "int | None") -> "tuple[int, Entry | None]":
         """The soonest packet that the duty cycle allows, and of equals the most urgent."""
-        allowed_ms, used_ms = self._settings.airtime_ms_per_hour(), self._ledger.used_ms(now_ms)
+        allowed_ms, used_ms = self._settings.airtime_ms_per_hour, self._ledger.used_ms(now_ms)
         soonest_ms, soonest = _LEDGER_MS, None
         for entry in sorted(self.queue):
             rank, due_ms, _, packet = entry

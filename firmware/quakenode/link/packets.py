@@ -7,6 +7,7 @@ in SI units. Times are integer microseconds of GPS time, or since boot where `da
 from quakenode.faults import CAUSES
 from quakenode.link import fields
 from quakenode.link.auth import TAG_BYTES, Signer
+from quakenode.link.fields import I2, I3, I4, M1, U1, U2, U3, U5
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,30 +38,57 @@ DOUBTS = (
 PARTS = ("position", "surveyed", "velocity", "accelerometer", "time-pulse", "radio")
 
 _CONFIRMED, _FUSED = 0x04, 0x08  # the flag byte; its two lowest bits are the origin
+_TRIPLE = 0x40  # in a form: east, north and up
 
-# Each field: its name, its form (see `fields`; `x3` for east, north and up) and any step.
-# As text the layouts take a fifth of the heap that objects would.
-_HEADER = "node u2, boot u2, sequence u3, time_ticks u5, "
+# Each field: its name, its form (see `fields`) and its step. Flat, since that takes least heap.
+_HEADER = ("node", U2, 1, "boot", U2, 1, "sequence", U3, 1, "time_ticks", U5, 1)
 _PEAKS = (
-    "event u1, onset_age_ticks u3, peak_acceleration u2 1e-3, peak_velocity u2 1e-4, "
-    "peak_displacement u2 1e-3"
-)
-_BODIES = {
-    "trigger": "event u1, onset_age_ticks u2, peak_acceleration m1 1e-3",
-    "confirmed": "event u1, onset_age_ticks u2, peak_velocity m1 1e-4",
+    "event", U1, 1,
+    "onset_age_ticks", U3, 1,
+    "peak_acceleration", U2, 1e-3,
+    "peak_velocity", U2, 1e-4,
+    "peak_displacement", U2, 1e-3,
+)  # fmt: skip
+_BODIES: "dict[str, tuple[Any, ...]]" = {
+    "trigger": ("event", U1, 1, "onset_age_ticks", U2, 1, "peak_acceleration", M1, 1e-3),
+    "confirmed": ("event", U1, 1, "onset_age_ticks", U2, 1, "peak_velocity", M1, 1e-4),
     "update": _PEAKS,
-    "summary": _PEAKS
-    + ", duration u2 0.1, offset i3x3 1e-3, offset_sigma m1x3 1e-3, quality u1, doubts u2",
-    "heartbeat": (
-        "working u1, latitude_e7 i4, longitude_e7 i4, height i2 0.5, satellites u1, "
-        "noise m1x3 1e-5, minimum_detectable_velocity m1 1e-5, accelerometer_noise m1 1e-4, "
-        "interval m1, damaged_frames m1, bad_data m1, gnss_gaps m1, sensor_faults m1, "
-        "receiver_faults m1, link_faults m1, exceptions m1, cause u1"
+    "summary": _PEAKS + (
+        "duration", U2, 0.1,
+        "offset", I3 | _TRIPLE, 1e-3,
+        "offset_sigma", M1 | _TRIPLE, 1e-3,
+        "quality", U1, 1,
+        "doubts", U2, 1,
     ),
-    "velocity": "velocity i3x3 1e-5, sigma m1x3 1e-5, interval u2 1e-3, satellites u1, moving u1",
+    "heartbeat": (
+        "working", U1, 1,
+        "latitude_e7", I4, 1,
+        "longitude_e7", I4, 1,
+        "height", I2, 0.5,
+        "satellites", U1, 1,
+        "noise", M1 | _TRIPLE, 1e-5,
+        "minimum_detectable_velocity", M1, 1e-5,
+        "accelerometer_noise", M1, 1e-4,
+        "interval", M1, 1,
+        "damaged_frames", M1, 1,
+        "bad_data", M1, 1,
+        "gnss_gaps", M1, 1,
+        "sensor_faults", M1, 1,
+        "receiver_faults", M1, 1,
+        "link_faults", M1, 1,
+        "exceptions", M1, 1,
+        "cause", U1, 1,
+    ),
+    "velocity": (
+        "velocity", I3 | _TRIPLE, 1e-5,
+        "sigma", M1 | _TRIPLE, 1e-5,
+        "interval", U2, 1e-3,
+        "satellites", U1, 1,
+        "moving", U1, 1,
+    ),
     # Followed by `samples`: rows of de, dn, du, ve, vn, vu, ae, an, au as 32-bit floats.
-    "waveform": "time_remainder_us u2, period u3 1e-8",
-}
+    "waveform": ("time_remainder_us", U2, 1, "period", U3, 1e-8),
+}  # fmt: skip
 WAVEFORM_ROW_BYTES = 36
 _ONE_OF = {"quality": QUALITIES, "cause": CAUSES}  # sent as the word's index
 _SOME_OF = {"doubts": DOUBTS, "working": PARTS}  # sent as a bit for each word
@@ -113,15 +141,15 @@ def _encode(message: "dict[str, Any]") -> bytes:
             value = _ONE_OF[name].index(value)
         elif name in _SOME_OF:
             value = sum([1 << _SOME_OF[name].index(word) for word in set(value)])
-        for number in value if form[2:] else (value,):
+        for number in value if form & _TRIPLE else (value,):
             packet += fields.pack(form, step, number)
     return packet + message.get("samples", b"")
 
 
-def _layout(kind: str) -> "Iterator[tuple[str, str, float]]":
-    for field in (_HEADER + _BODIES[kind]).split(", "):
-        words = field.split()
-        yield words[0], words[1], float(words[2]) if words[2:] else 1
+def _layout(kind: str) -> "Iterator[tuple[Any, ...]]":
+    for flat in (_HEADER, _BODIES[kind]):
+        for at in range(0, len(flat), 3):
+            yield flat[at : at + 3]
 
 
 def kind_of(packet: bytes) -> str:
@@ -137,12 +165,12 @@ def decode(packet: bytes) -> "dict[str, Any]":
     message: dict[str, Any] = {"kind": kind}
     at = 2
     for name, form, step in _layout(kind):
-        size = int(form[1])
-        end = at + size * (3 if form[2:] else 1)
+        size = form & fields.SIZE
+        end = at + size * (3 if form & _TRIPLE else 1)
         if end + TAG_BYTES > len(packet):
             raise PacketError("packet too short")
         values = [fields.unpack(form, step, packet[i : i + size]) for i in range(at, end, size)]
-        message[name], at = values if form[2:] else _in_words(name, values[0]), end
+        message[name], at = values if form & _TRIPLE else _in_words(name, values[0]), end
     spare = len(packet) - at - TAG_BYTES
     if spare % WAVEFORM_ROW_BYTES if kind == "waveform" else spare:
         raise PacketError("packet too long")

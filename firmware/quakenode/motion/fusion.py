@@ -5,7 +5,6 @@ is applied at its own time, and corrects the samples of its own interval as well
 """
 
 from quakenode.motion.kalman import Kalman
-from quakenode.motion.samples import ROWS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,6 +12,7 @@ if TYPE_CHECKING:
 
     from quakenode.motion.energy import EnergyWindow
     from quakenode.motion.trajectory import Trajectory
+    from quakenode.motion.waveform import Courses
 
 # Errors that grow with the shaking, as shares of its energy
 _SCALE_ERROR = 0.002
@@ -37,8 +37,7 @@ class Fusion:
         self.number, self._lag_s = samples.number_at(trajectory.time_us)
         self.written = self.number  # the last sample given out as a row
         self._window = window
-        # For each axis d, v and bias in SI, and the correction that d gains with each row
-        self._rows: list[tuple[float, ...]] = [(0.0,)] * 3
+        self.courses: Courses = [(0.0,)] * 3  # from that sample on
         energy = self._energy(self.number, min(self.number + 50, samples.count))
         shaking = max(energy - 2 * window.rest, 0)
         self._axes: list[Kalman] = []
@@ -80,14 +79,16 @@ class Fusion:
         bias_walk = (_BIAS_WALK + (_TILT * energy) ** 2) * t
         for axis, kalman in enumerate(self._axes):
             ring, d, v, offset = samples.axes[axis], kalman.d, kalman.v, samples.gravity[axis]
-            # The trapezoid rule, twice, in exact small integers.
-            last, once, twice = ring[first % samples.size] - offset, 0, 0
+            total = totals = 0
             for piece in samples.span(ring, first + 1, self.number + 1):
                 for value in piece:
-                    value -= offset
-                    once += last + value
-                    twice += once
-                    last = value
+                    total += value
+                    totals += total
+            # The trapezoid rule, twice, in exact small integers.
+            total, totals = total - offset * count, totals - offset * (count * (count + 1) // 2)
+            start = ring[first % samples.size] - offset
+            once = 2 * total + start + offset - ring[self.number % samples.size]
+            twice = 2 * totals + count * start - total
             gained_v = (once + 2 * offset * count) * period_s / 2
             gained_d = (2 * twice - once) * period_s * period_s / 4 + offset * t * t / 2
             kalman.predict(t, gained_v, gained_d)
@@ -107,34 +108,13 @@ class Fusion:
                 # The corrections are spread over the interval, so the rows have no jumps.
                 change = kalman.v - v - gained_v
                 d_gap = (kalman.d - d - (v + change / 2) * t - gained_d) * 0.001 / count
-                self._rows[axis] = (d * 0.001, v * 0.001, -0.001 * change / t, d_gap)
-
-    def rows(self) -> "array[float]":
-        """The next samples up to the filter: de, dn, du, ve, vn, vu, ae, an, au in SI."""
-        samples, first = self.samples, self.written
-        self.written = min(first + ROWS, self.number)
-        rows = samples.rows
-        period_s, half_s = samples.period_us * 1e-6, samples.period_us * 0.5e-6
-        for axis in (0, 1, 2):
-            ring, at = samples.axes[axis], axis
-            d, v, bias, d_gap = self._rows[axis]
-            gain = (ring[first % samples.size] * 0.001 - bias) * half_s
-            for piece in samples.span(ring, first + 1, self.written + 1):
-                for value in piece:
-                    v += gain
-                    rows[at] = d = d + v * period_s + d_gap
-                    rows[at + 6] = a = value * 0.001 - bias
-                    gain = a * half_s
-                    rows[at + 3] = v = v + gain
-                    at += 9
-            self._rows[axis] = (d, v, bias, d_gap)
-        return memoryview(rows)[: 9 * (self.written - first)]  # type: ignore[return-value]
+                self.courses[axis] = (d * 0.001, v * 0.001, -0.001 * change / t, d_gap)
 
     def shift(self, axis: int, mm: float) -> None:
         """Count displacement from a new origin."""
         self._axes[axis].shift(mm)
-        row = self._rows[axis]
-        self._rows[axis] = (row[0] - mm * 0.001,) + row[1:]
+        course = self.courses[axis]
+        self.courses[axis] = (course[0] - mm * 0.001,) + course[1:]
 
     def _energy(self, first: int, end: int) -> float:
         return self.samples.total(first, end) / max(end - first, 1)

@@ -9,6 +9,7 @@ from quakenode.motion.offset import set_origin
 from quakenode.motion.samples import IMPOSSIBLE, Samples
 from quakenode.motion.steps import start_of
 from quakenode.motion.trajectory import Trajectory
+from quakenode.motion.waveform import Waveform
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
     from quakenode.faults import Faults
     from quakenode.gnss.solution import Velocity
-    from quakenode.motion.trajectory import FusedSink
+    from quakenode.motion.waveform import FusedSink
     from quakenode.settings.motion import MotionSettings
 
 _LEAD_US = 1_500_000  # a trajectory starts at least this long before the onset
@@ -38,12 +39,12 @@ class Monitor:
         settings: "MotionSettings",
         faults: "Faults",
         alert: "Callable[[str, int, dict[str, Any]], None]",
-        fused: "FusedSink",
+        fused: "FusedSink | None",
     ) -> None:
         self._settings = settings
         self._faults = faults
         self._alert = alert
-        self._fused = fused
+        self._waveform = Waveform(fused) if fused else None
         self._movement = Movement(settings)
         self._window: EnergyWindow | None = None  # made with the first sample
         self._event: Event | None = None
@@ -70,9 +71,10 @@ class Monitor:
         return verdict
 
     def add_samples(
-        self, time_us: int, period_us: float, samples: "Sequence[float]", flags: int = 0
+        self, time_us: int, period_us: float, samples: "Sequence[int]", flags: int = 0
     ) -> None:
-        (count, spare), window = divmod(len(samples), 3), self._window
+        """East, north, up, east, ... in mm/s²."""
+        count, spare, window = len(samples) // 3, len(samples) % 3, self._window
         if spare or not count or not 100 <= period_us <= 1e6:
             self._faults.bad_data += count + spare > 0
             return
@@ -195,7 +197,7 @@ class Monitor:
                 start_us = start_of(recent[len(before)])
             elif self._has_gnss(_LONGEST_EPOCH_US):  # the next step starts where the last ended
                 start_us = max(min(movement.step[0], self._now_us), self._reported_to_us)
-            trajectory = Trajectory(start_us, movement.baseline, window_s + HOLD_S, self._fused)
+            trajectory = Trajectory(start_us, movement.baseline, window_s + HOLD_S, self._waveform)
             set_origin(trajectory, before)
             for step in recent[len(before) :]:
                 trajectory.add(step)

@@ -11,10 +11,9 @@ if TYPE_CHECKING:
 
 IMPOSSIBLE = 4  # beside the flags of a block: a sample was not a number, or beyond any sensor
 WINDOW_US = 400_000  # of the energy
-ROWS = 32  # fused at a time
 
 _KEPT_US = 5_500_000
-_ABSURD_M_S2 = 400.0
+_ABSURD_MM_S2 = 400_000
 _CORRECTION_US = 100_000  # a block further than this from where it was due follows a gap
 
 
@@ -25,7 +24,6 @@ class Samples:
         self.size = int(_KEPT_US / period_us) + 2 * block
         self.axes = [array("h", bytes(2 * self.size)) for _ in range(3)]
         self.lengths = array("H", bytes(2 * self.size))  # of each vector less gravity
-        self.rows = array("f", bytes(36 * ROWS))  # for fusion: made while the heap has room
         self.count = 0
         self.suspect = -1  # the latest sample that was clipped, made up or next to lost ones
         self.last_us = self.block_us = 0
@@ -44,19 +42,15 @@ class Samples:
             flags |= OVERRUN
         self.period_us, self.block_us, self.flags = period_us, int(period_us * count), flags
 
-    def store(self, values: "Sequence[float]", first: int, end: int, last_us: int) -> None:
+    def store(self, values: "Sequence[int]", first: int, end: int, last_us: int) -> None:
         """Keep a block's samples from `first` up to `end`. Everything here is local, for speed."""
         (easts, norths, ups), lengths, sqrt, whole = self.axes, self.lengths, math.sqrt, round
-        (east_0, north_0, up_0), (east_sum, north_sum, up_sum) = self.gravity, self.sums
+        east_0, north_0, up_0 = self.gravity
+        east_sum, north_sum, up_sum = self.sums
         size, window, window_sum, peak = self.size, self.window, self.window_sum, 0
         at = self.count % size
         for index in range(3 * first, 3 * end, 3):
-            try:
-                east = whole(values[index] * 1000.0)
-                north = whole(values[index + 1] * 1000.0)
-                up = whole(values[index + 2] * 1000.0)
-            except (ValueError, OverflowError):
-                east = north = up = 32768
+            east, north, up = values[index], values[index + 1], values[index + 2]
             if not (-32001 < east < 32001 and -32001 < north < 32001 and -32001 < up < 32001):
                 east, north, up = self._mended(values[index : index + 3], at)
             easts[at], norths[at], ups[at] = east, north, up
@@ -96,10 +90,15 @@ class Samples:
         """The sum of those samples' lengths."""
         return sum(map(sum, self.span(self.lengths, first, end)))
 
-    def _mended(self, sample: "Sequence[float]", at: int) -> "list[int]":
+    def _mended(self, sample: "Sequence[int]", at: int) -> "list[int]":
         """Cut to what 16 bits hold. An impossible sample repeats the one before."""
-        if all(abs(value) < _ABSURD_M_S2 for value in sample):
+        if max(map(abs, sample)) < _ABSURD_MM_S2:
             self.flags |= CLIPPED
-            return [max(-32000, min(round(1000 * value), 32000)) for value in sample]
+            return [max(-32000, min(value, 32000)) for value in sample]
         self.flags |= IMPOSSIBLE
         return [ring[at - 1] for ring in self.axes]
+
+
+def whole_mm_s2(m_s2: "Sequence[float]") -> "list[int]":
+    """What is not a number becomes an impossible value."""
+    return [round(value * 1000.0) if -400.0 < value < 400.0 else _ABSURD_MM_S2 for value in m_s2]

@@ -5,18 +5,16 @@ from array import array
 
 from quakenode.motion.energy import NOT_READY
 from quakenode.motion.fusion import Fusion
-from quakenode.motion.samples import ROWS
 from quakenode.motion.steps import length, start_of
+from quakenode.motion.waveform import ROWS, peaks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from quakenode.motion.baseline import Baseline
     from quakenode.motion.energy import EnergyWindow
     from quakenode.motion.steps import Step
+    from quakenode.motion.waveform import Waveform
 
-    FusedSink = Callable[[int, float, array[float]], None]
     # A step less the baseline: its end, mm (None for a gap) and variances (None if it may hold a
     # slip).
     Leg = tuple[int, list[float] | None, array[float] | None]
@@ -26,7 +24,9 @@ _PATIENCE_US = 2_600_000  # for an epoch, or for samples
 
 
 class Trajectory:
-    def __init__(self, time_us: int, baseline: "Baseline", kept_s: int, sink: "FusedSink") -> None:
+    def __init__(
+        self, time_us: int, baseline: "Baseline", kept_s: int, waveform: "Waveform | None"
+    ) -> None:
         self.time_us = time_us  # how far it has come
         self.mm = [0.0, 0.0, 0.0]
         self.bridged = [0.0, 0.0, 0.0]  # the variance of what GNSS did not see
@@ -38,7 +38,7 @@ class Trajectory:
         self._bias = baseline.mm_s + baseline.mm_s2  # frozen
         self._bias_us = baseline.time_us
         self._kept_s = kept_s
-        self._sink = sink
+        self._waveform = waveform
         self._fusion: Fusion | None = None
         self._legs: list[Leg] = []  # waiting
         self._queued_us = self._leg_from_us = time_us
@@ -90,11 +90,11 @@ class Trajectory:
                 if fusion.written < fusion.samples.oldest():
                     self._stop_fusing()
                     continue
-                time_us = fusion.samples.time_of(fusion.written + 1)
-                written = fusion.rows()
-                self._note_peaks(written)
-                self._sink(time_us, fusion.samples.period_us, written)
-                rows -= len(written) // 9
+                count = min(fusion.number - fusion.written, ROWS)
+                if self._waveform:
+                    self._waveform.write(fusion.samples, fusion.courses, fusion.written, count)
+                fusion.written += count
+                rows -= count
             elif self._take_leg(window, now_us, ending):
                 rows -= ROWS if self._fusion else 4
             else:
@@ -137,6 +137,13 @@ class Trajectory:
             fusion = self._fusion or Fusion(window, self, self._mm_s, guessed)
             self._fusion, self.fused = fusion, True
             fusion.advance(end_us, mm, variances, length(self._mm_s))
+            if fusion.number > fusion.written:
+                count = fusion.number - fusion.written
+                mm_s, distance_mm = peaks(window.samples, fusion.courses, fusion.written, count)
+                self.peak_mm_s, self.peak_mm = (
+                    max(self.peak_mm_s, mm_s),
+                    max(self.peak_mm, distance_mm),
+                )
             if whole and not variances:
                 fusion.anchor()
             self.mm, self.bridged = fusion.estimate()
@@ -168,15 +175,3 @@ class Trajectory:
         if self._fusion:
             self._fusion = None
             self.doubts.add("sample-gap")
-
-    def _note_peaks(self, rows: "array[float]") -> None:
-        """From every 3rd velocity and 16th displacement: ground motion is slower than that."""
-        fastest = 0.0
-        for at in range(3, len(rows), 27):
-            east, north, up = rows[at], rows[at + 1], rows[at + 2]
-            squared = east * east + north * north + up * up
-            if squared > fastest:
-                fastest = squared
-        self.peak_mm_s = max(self.peak_mm_s, 1000 * math.sqrt(fastest))
-        for at in range(0, len(rows), 144):
-            self.peak_mm = max(self.peak_mm, 1000 * length(rows[at : at + 3]))

@@ -1,7 +1,5 @@
 """A node's settings: one validated object, read from the same JSON on a board and on the host."""
 
-from binascii import unhexlify
-
 from quakenode.settings.device import DeviceSettings
 from quakenode.settings.gnss import GnssSettings
 from quakenode.settings.motion import MotionSettings
@@ -29,12 +27,8 @@ class NodeSettings(Section):
     }
 
     def check(self) -> None:
-        self.key_bytes()
-
-    def key_bytes(self) -> bytes:
         if len(self.key) != 2 * KEY_BYTES or self.key.lower().strip("0123456789abcdef"):
             raise SettingsError("setting 'node.key' must be 32 hexadecimal digits")
-        return unhexlify(self.key)
 
 
 class Settings(Section):

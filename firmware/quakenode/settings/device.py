@@ -1,10 +1,9 @@
 """Settings of the board and the parts wired to it."""
 
 from quakenode.settings.section import Section, SettingsError
+from quakenode.ubx import ONE_BAND_SIGNALS, RATES_HZ, link_carries
 
-RATES_HZ = (1, 2, 5, 10)
 BAUD_RATES = (38400, 115200, 230400, 460800, 921600)
-ONE_BAND_SIGNALS, TWO_BAND_SIGNALS = 32, 64  # in one RAWX, under an open sky
 
 _CHOICES = {
     "rate_hz": RATES_HZ,
@@ -12,11 +11,6 @@ _CHOICES = {
     "accelerometer_hz": (104, 208),
     "range_g": (2, 4, 8, 16),
 }
-
-
-def link_carries(baud: int, rate_hz: int, signals: int) -> bool:
-    """Whether RAWX and about 700 B/s of navigation frames fill at most 80 % of the line."""
-    return rate_hz * (24 + 32 * signals) + 700 <= baud * 8 // 100
 
 
 class DeviceSettings(Section):

@@ -53,18 +53,16 @@ class RadioSettings(Section):
                 "setting 'radio.bandwidth_khz' must be 125, 250 or 500, and 500 in US915, where a "
                 "narrower channel would have to hop"
             )
-        most_dbm = self._band()[1]
+        thousandths, most_dbm = self._band()
+        self.airtime_ms_per_hour = 3600 * thousandths
         if self.power_dbm > most_dbm:
             raise SettingsError(
                 f"setting 'radio.power_dbm' must be at most {most_dbm} in this band"
             )
-        if airtime_us(self, LONGEST_ALERT_BYTES) > 100 * self.airtime_ms_per_hour():
+        if airtime_us(self, LONGEST_ALERT_BYTES) > 100 * self.airtime_ms_per_hour:
             raise SettingsError(
                 "setting 'radio.spreading_factor' leaves this band under ten packets an hour"
             )
-
-    def airtime_ms_per_hour(self) -> int:
-        return 3600 * self._band()[0]
 
     def _band(self) -> "tuple[int, ...]":
         rules, half_khz = _REGIONS[self.region], (self.bandwidth_khz + 1) // 2

@@ -24,9 +24,8 @@ _FIRST_WEEK, _LAST_WEEK = 1024, 6000  # 1999 to 2095
 _INVALID_SIGMA = 15
 
 
-def fixed_from_double(data: bytes, at: int, fraction_bits: int) -> "int | None":
-    """The little-endian double at `at`, times 2**fraction_bits. None if not finite, or huge."""
-    low, middle, top = unpack_from("<IHH", data, at)
+def _fixed(low: int, middle: int, top: int, fraction_bits: int) -> "int | None":
+    """A double, in 32, 16 and 16 bits, times 2**fraction_bits. None if not finite, or huge."""
     shift = 1075 - fraction_bits - (top >> 4 & 0x7FF)
     if shift < 0:
         return None
@@ -40,18 +39,17 @@ class Signal:
     def read(self, payload: bytes, index: int) -> "Signal":
         """Become that signal of a RAWX payload. Using one object again spares a board's heap."""
         at = HEADER_BYTES + SIGNAL_BYTES * index
-        system, number, self.id, channel, self.lock_ms, self.cno, _, sigma, _, status = unpack_from(
-            "<BBBBHBBBBB", payload, at + 20
-        )
-        self.satellite = system << 8 | number
-        self.channel = channel - 7  # GLONASS frequency number
-        self.phase_sigma = sigma & 15  # in 0.004 cycles
-        self.status = status
-        self.code = self.phase = None
-        if status & CODE_VALID:
-            self.code = fixed_from_double(payload, at, FRACTION_BITS)
-        if status & PHASE_VALID and self.phase_sigma != _INVALID_SIGMA:
-            self.phase = fixed_from_double(payload, at + 8, FRACTION_BITS)
+        code_low, code_middle, code_top, low, middle, top = unpack_from("<IHHIHH", payload, at)
+        self.satellite = payload[at + 20] << 8 | payload[at + 21]
+        self.id = payload[at + 22]
+        self.channel = payload[at + 23] - 7  # GLONASS frequency number
+        self.lock_ms = payload[at + 25] << 8 | payload[at + 24]
+        self.cno = payload[at + 26]
+        self.phase_sigma = sigma = payload[at + 28] & 15  # in 0.004 cycles
+        self.status = status = payload[at + 30]
+        has_code, has_phase = status & CODE_VALID, status & PHASE_VALID and sigma != _INVALID_SIGMA
+        self.code = _fixed(code_low, code_middle, code_top, FRACTION_BITS) if has_code else None
+        self.phase = _fixed(low, middle, top, FRACTION_BITS) if has_phase else None
         return self
 
 
@@ -65,8 +63,8 @@ class Epoch:
     def __init__(self, payload: bytes) -> None:
         if len(payload) < HEADER_BYTES or len(payload) != HEADER_BYTES + SIGNAL_BYTES * payload[11]:
             raise ValueError("RAWX length")
-        week, self.leap_s, self.count, status = unpack_from("<HbBB", payload, 8)
-        second = fixed_from_double(payload, 0, 32)
+        low, middle, top, week, self.leap_s, self.count, status = unpack_from("<IHHHbBB", payload)
+        second = _fixed(low, middle, top, 32)
         if second is None or not -1 <= second >> 32 <= 604_801 or week > _LAST_WEEK:
             raise ValueError("RAWX time")
         self.dated = week >= _FIRST_WEEK

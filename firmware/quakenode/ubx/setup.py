@@ -6,7 +6,7 @@ Nothing is saved in the receiver: it is set up again whenever it has lost power.
 
 from struct import pack
 
-from quakenode.settings.device import ONE_BAND_SIGNALS, RATES_HZ, TWO_BAND_SIGNALS, link_carries
+from quakenode.ubx import ONE_BAND_SIGNALS, RATES_HZ, TWO_BAND_SIGNALS, link_carries
 from quakenode.ubx.framing import frame
 
 TYPE_CHECKING = False

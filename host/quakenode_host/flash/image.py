@@ -3,12 +3,13 @@
 import json
 import shutil
 import subprocess
+import sys
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from quakenode_host.compact import compacted, firmware_sources
+from quakenode_host.compact import CORE, LARGEST_SOURCE, compacted, firmware_sources
 from quakenode_host.errors import InputError
 from quakenode_host.flash.boards import RUNTIMES, Board
 
@@ -43,15 +44,29 @@ def lora_packages(board: Board) -> list[str]:
     ]
 
 
+def firmware_files(runtime: str) -> dict[str, str]:
+    """The text of each for one runtime, by its path from `quakenode/` on."""
+    return _for_runtime(firmware_sources(), runtime)
+
+
 @cache
-def _texts(compact: bool) -> dict[str, str]:
-    return compacted(firmware_sources()) if compact else firmware_sources()
+def _compact_files(runtime: str, precompiled: bool) -> dict[str, str]:
+    """What every role needs; the settings' checks, which are forgotten; the core; the node."""
+    shared = ("gnss", "ubx", "link.airtime", "device.role", "device.radio")
+    bundles = [
+        [f"quakenode.{name}" for name in (*shared, f"device.port_{runtime}", "device.main")],
+        ["quakenode.settings"],
+        CORE,
+        ["quakenode.link.outbox", "quakenode.device.station"],
+    ]
+    largest = sys.maxsize if precompiled else LARGEST_SOURCE
+    files = compacted(firmware_sources(), "quakenode.device.main.run", bundles, largest)
+    return _for_runtime(files, runtime)
 
 
-def file_names(runtime: str) -> list[str]:
-    """Of the firmware for one runtime, from `quakenode/` on."""
+def _for_runtime(files: dict[str, str], runtime: str) -> dict[str, str]:
     others = tuple(f"_{other}.py" for other in RUNTIMES if other != runtime)
-    return [name for name in _texts(False) if not name.endswith(others)]
+    return {name: text for name, text in files.items() if not name.endswith(others)}
 
 
 def build(
@@ -63,12 +78,13 @@ def build(
     precompile: bool = True,
 ) -> None:
     """Into an empty, private folder. CircuitPython gets source: mpy-cross is MicroPython's."""
-    texts = _texts(compact)
-    for name in file_names(runtime):
+    precompile = precompile and runtime == "micropython"
+    files = _compact_files(runtime, precompile) if compact else firmware_files(runtime)
+    for name, text in files.items():
         target = folder / "lib" / name
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_text(texts[name], encoding="utf-8")
-        if precompile and runtime == "micropython":
+        target.write_text(text, encoding="utf-8")
+        if precompile:
             compile_to_mpy(target)
     (folder / ENTRY_POINTS[runtime]).write_text(_START)
     if runtime == "circuitpython":

@@ -8,6 +8,7 @@ import json
 import struct
 from array import array
 
+from quakenode.values import Values
 from quakenode_host.replay.recorder import record
 
 TYPE_CHECKING = False
@@ -23,14 +24,6 @@ BLOCK_HEADER = "<qdHH"  # time, period, flags and the number of 32-bit floats th
 
 _UART_BYTES = 128
 _PROGRESS_BYTES = 1 << 15
-
-
-class _Values:
-    """Settings that the host has checked. The code that checks them takes 19 KB of heap."""
-
-    def __init__(self, values: "dict[str, Any]") -> None:
-        for name, value in values.items():
-            setattr(self, name, _Values(value) if isinstance(value, dict) else value)
 
 
 def _pieces(file: "IO[bytes]", emit: "Emit") -> "Iterator[bytes]":
@@ -52,7 +45,7 @@ def _blocks(file: "IO[bytes]") -> "Iterator[Block]":
 
 def main(folder: str) -> None:
     with open(folder + SETTINGS) as file:
-        settings: Any = _Values(json.load(file))
+        settings: Any = Values(json.load(file))
     with open(folder + LOG, "rb") as log, open(folder + SAMPLES, "rb") as samples:  # noqa: SIM117
         with open(folder + RECORDS, "w") as records:
 

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quakenode.settings import Settings
-from quakenode_host.compact import compacted, firmware_sources
+from quakenode_host.compact import CORE, compacted, firmware_sources
 from quakenode_host.errors import InputError
 from quakenode_host.replay import guest
 
@@ -125,7 +125,7 @@ def _install(folder: Path) -> Path:
     for name in _GUEST_MODULES:
         text = Path(__file__).with_name(name).read_text(encoding="utf-8")
         sources[f"quakenode_host/replay/{name}"] = text
-    for name, text in compacted(sources).items():
+    for name, text in compacted(sources, f"{guest.__name__}.main", [CORE]).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
     script = folder / "replay.py"

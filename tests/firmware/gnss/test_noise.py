@@ -23,7 +23,7 @@ def test_colour_is_predicted_and_the_variance_of_the_rest_is_learnt(name):
     noise, residuals, variances = gps_noise(), [], []
     for value in series:
         residual, variance = value - noise.predicted(), noise.variance(45, 1, 1.0)
-        noise.learn(residual, variance, residual**2 / variance, 1.0)
+        noise.learn(residual, 1 / variance, residual**2 / variance, 120)
         noise.add(residual, True)
         residuals.append(residual)
         variances.append(variance)
@@ -34,7 +34,7 @@ def test_colour_is_predicted_and_the_variance_of_the_rest_is_learnt(name):
 def test_one_slip_hardly_changes_a_satellites_record():
     noise = gps_noise()
     for _ in range(200):
-        noise.learn(0.0, 1.0, 1.0, 1.0)
+        noise.learn(0.0, 1.0, 1.0, 120)
     before = noise.variance(45, 1, 1.0)
-    noise.learn(190.0, 1.0, 190.0**2, 1.0)
+    noise.learn(190.0, 1.0, 190.0**2, 120)
     assert noise.variance(45, 1, 1.0) < 1.2 * before

@@ -55,7 +55,7 @@ def test_settings_that_break_the_rules_are_refused(values, named):
     ],
 )
 def test_each_band_has_its_duty_cycle(values, seconds):
-    assert RadioSettings(values).airtime_ms_per_hour() == seconds * 1000
+    assert RadioSettings(values).airtime_ms_per_hour == seconds * 1000
 
 
 def kinds_sent(kinds, settings=ONE_PERCENT):

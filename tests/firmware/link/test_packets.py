@@ -112,14 +112,14 @@ def test_fields_saturate(offset_m, peak):
     assert message["peak_velocity"] == pytest.approx(min(max(peak, 0), 6.5535), abs=6e-5)
 
 
-@pytest.mark.parametrize("form", ["u2", "m1"])
+@pytest.mark.parametrize("form", [fields.U2, fields.M1])
 def test_not_a_number_reads_as_the_largest_value(form):
-    assert fields.pack(form, 0.001, math.nan) == b"\xff" * int(form[1])
+    assert fields.pack(form, 0.001, math.nan) == b"\xff" * (form & fields.SIZE)
 
 
 @given(st.integers(0, 507_904))
 def test_a_magnitude_is_exact_when_small_and_close_when_large(count):
-    read = fields.unpack("m1", 1, fields.pack("m1", 1, count))
+    read = fields.unpack(fields.M1, 1, fields.pack(fields.M1, 1, count))
     assert abs(read - count) <= (0 if count < 32 else count / 32)
 
 

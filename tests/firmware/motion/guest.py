@@ -5,6 +5,7 @@ import json
 from quakenode.faults import Faults
 from quakenode.gnss.solution import Velocity
 from quakenode.motion.monitor import Monitor
+from quakenode.motion.samples import whole_mm_s2
 from quakenode.settings.motion import MotionSettings
 
 
@@ -23,7 +24,7 @@ with open("calls.jsonl") as calls:
     for line in calls:
         call = json.loads(line)
         if len(call) == 4:
-            monitor.add_samples(*call)
+            monitor.add_samples(call[0], call[1], whole_mm_s2(call[2]), *call[3:])
         else:
             monitor.add_velocity(Velocity(*call))
         monitor.advance(call[0])

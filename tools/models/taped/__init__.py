@@ -37,14 +37,19 @@ def write_tape(
         sensor.motion = motion
         for register, value in {0x19: 0x20, 0x10: 0x48, 0x09: 4, 0x0A: 0xC6}.items():
             sensor.write(register, bytes((value,)))
-    with (folder / "tape.bin").open("wb") as tape, (folder / "tape.ubx").open("wb") as uart:
+    with (
+        (folder / "tape.bin").open("wb") as tape,
+        (folder / "tape.ubx").open("wb") as uart,
+        (folder / "tape.fifo").open("wb") as fifo,
+    ):
         for step in range(1, int(seconds * 1000 / STEP_MS)):
             world.advance(STEP_MS * 1000)
             ubx = receiver.sent(receiver.baud)
             words = sensor.read(0x78, 7 * sensor.read(0x3A, 1)[0]) if motion else b""
             pulse = step * STEP_MS % 1000 < STEP_MS and receiver.pulses()
-            tape.write(struct.pack(RECORD, len(ubx), len(words), pulse))
-            tape.write((sensor.read(0x40, 4) if motion else bytes(4)) + words)
+            counter = sensor.read(0x40, 4) if motion else b""
+            tape.write(struct.pack(RECORD, len(ubx), len(words) // 7, pulse, counter))
+            fifo.write(words)
             uart.write(ubx)
 
 
@@ -52,21 +57,21 @@ class Run(NamedTuple):
     finished: bool  # it reached the end of the tape
     messages: list[dict[str, Any]]  # the packets that went over USB
     stand_in_bytes: int  # of heap
-    live_bytes: list[int]  # with those, after a collection, every `HEAP_EVERY_MS`
+    live_bytes: list[int]  # with those, after a collection, every `heap_every_s`
     errors: str
 
     def of_kind(self, kind: str) -> list[dict[str, Any]]:
         return [message for message in self.messages if message["kind"] == kind]
 
 
-def play(folder: Path, command: Sequence[str]) -> Run:
+def play(folder: Path, command: Sequence[str], heap_every_s: int = 10) -> Run:
     """Switch the flashed folder on, in the interpreter that `command` starts."""
     runtime = "circuitpython" if (folder / "code.py").exists() else "micropython"
     here = Path(__file__).parent
     (folder / "boots.bin").unlink(missing_ok=True)
     (folder / "usb.bin").write_bytes(b"")
     done = subprocess.run(
-        [*command, str(here / f"on_{runtime}.py")],
+        [*command, str(here / f"on_{runtime}.py"), str(1000 * heap_every_s)],
         cwd=folder,
         env=os.environ | {"MICROPYPATH": f"{folder.resolve() / 'lib'}:{here}"},
         capture_output=True,

@@ -75,13 +75,15 @@ class Console:
         return self.writing
 
 
+class System:
+    implementation, modules, stdin, stdout = sys.implementation, sys.modules, sys.stdin, Console()
+
+
 def main() -> None:
     for name in ("machine", "select", "time"):
         sys.modules[name] = Hardware()  # type: ignore[assignment]
+    sys.modules["sys"] = System  # type: ignore[assignment]
     parts.print_heap()
-    from quakenode.device import port_micropython
-
-    port_micropython.stdout = Console()
     parts.run("main.py")
 
 

@@ -1,6 +1,7 @@
 """The parts behind both runtimes' stand-ins. It keeps to the firmware's subset of Python."""
 
 import gc
+import sys
 from struct import unpack
 
 TYPE_CHECKING = False
@@ -8,19 +9,20 @@ if TYPE_CHECKING:
     from typing import Any
 
 STEP_MS = 47  # the firmware's pass
-RECORD = "<HHB"  # sizes of UBX and FIFO data, and whether the pulse rose; then counter and FIFO
-_VERSION = bytes(30) + b"00080000\0\0"
-HEAP_EVERY_MS = 10_000
+RECORD = "<HHB4s"  # UBX bytes, FIFO words, whether the pulse rose, and the sensor's counter
+_VERSION = b"\x0a\x04\x28\0" + bytes(30) + b"00080000\0\0"
 
 
 class Parts:
     def __init__(self) -> None:
-        self.now_ms = self.waiting = 0
-        self._reply = self._fifo = self._counter = b""
+        self.now_ms = self.waiting = self._words = 0
+        self._reply, self._counter = b"", b"\xff\0\0\0"
+        self._heap_every_ms = int(sys.argv[1])
         self.on_pulse: Any = None
         self.usb = open("usb.bin", "wb")  # noqa: SIM115
         self._tape = open("tape.bin", "rb")  # noqa: SIM115
         self._ubx = open("tape.ubx", "rb")  # noqa: SIM115
+        self._fifo = open("tape.fifo", "rb")  # noqa: SIM115
         self._radio = bytearray(128)
         self._radio[0x42] = 0x12
         self._register = -1
@@ -38,16 +40,15 @@ class Parts:
             return
         self._tape.flush()  # this fsync is where callgrind ends a pass
         header = self._tape.read(9)
-        if self.now_ms % HEAP_EVERY_MS < STEP_MS or not header:
+        if self.now_ms % self._heap_every_ms < STEP_MS or not header:
             self.print_heap()
         if not header:
             self.usb.close()
             raise SystemExit
-        ubx_bytes, fifo_bytes, pulse = unpack(RECORD, header[:5])
+        ubx_bytes, words, pulse, self._counter = unpack(RECORD, header)
         self.now_ms += STEP_MS
         self.waiting += ubx_bytes
-        self._fifo += self._tape.read(fifo_bytes)
-        self._counter = header[5:]
+        self._words += words
         if pulse and self.on_pulse:
             now_ms, self.now_ms = self.now_ms, self.now_ms // 1000 * 1000
             self.on_pulse(None)
@@ -55,24 +56,26 @@ class Parts:
 
     def uart_read(self, size: int) -> bytes:
         """Straight from the file, since a real UART's buffer makes no garbage."""
-        data, self._reply = self._reply[:size], self._reply[size:]
         self.waiting -= size
-        return data + self._ubx.read(size - len(data)) if data else self._ubx.read(size)
+        if not self._reply:
+            return self._ubx.read(size)
+        data, self._reply = self._reply[:size], self._reply[size:]
+        return data + self._ubx.read(size - len(data))
 
     def uart_write(self, request: bytes) -> None:
-        from quakenode.ubx.framing import frame
-
-        reply = frame(0x0A04, _VERSION) if request[2] == 0x0A else frame(0x0501, request[2:4])
+        content = _VERSION if request[2] == 0x0A else b"\x05\x01\x02\0" + request[2:4]
+        sums = [sum(content[: end + 1]) for end in range(len(content))]
+        reply = b"\xb5\x62" + content + bytes((sums[-1] & 255, sum(sums) & 255))
         self._reply += reply
         self.waiting += len(reply)
 
     def read_sensor(self, register: int, into: "Any") -> None:
         if register == 0x78:
-            into[:], self._fifo = self._fifo[: len(into)], self._fifo[len(into) :]
+            self._words -= self._fifo.readinto(into) // 7
         elif register == 0x3A:
-            into[0], into[1] = len(self._fifo) // 7, 0
+            into[0], into[1] = self._words, 0
         elif register == 0x40:
-            into[:] = self._counter or b"\xff\0\0\0"
+            into[:] = self._counter
         else:
             into[0] = {0x0F: 0x6C, 0x63: 13}.get(register, 0)
 

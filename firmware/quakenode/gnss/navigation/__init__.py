@@ -15,16 +15,28 @@ if TYPE_CHECKING:
     from quakenode.gnss.navigation.message import Message
     from quakenode.gnss.orbits import Ephemeris
 
-_MODULES = {0: "gps", 2: "galileo", 3: "beidou", 5: "gps", 6: "glonass"}
-_GPS, _GLONASS = 0, 6
+_GPS, _GALILEO, _BEIDOU, _GLONASS = 0, 2, 3, 6
 _SWEEP_S = 60
 _PATIENCE_SWEEPS = 10  # for the rest of an ephemeris
 
 
 def messages(system: int) -> "tuple[Message, ...]":
     """The kinds of message that a system sends. Its decoder takes no memory until asked for."""
-    module = __import__("quakenode.gnss.navigation." + _MODULES[system], None, None, ("messages",))
-    return module.messages(system)
+    if system == _GALILEO:
+        from quakenode.gnss.navigation.galileo import Galileo
+
+        return (Galileo(),)
+    if system == _BEIDOU:
+        from quakenode.gnss.navigation.beidou import D1, D2
+
+        return D1(), D2()
+    if system == _GLONASS:
+        from quakenode.gnss.navigation.glonass import Strings
+
+        return (Strings(),)
+    from quakenode.gnss.navigation.gps import Gps, Qzss
+
+    return (Gps() if system == _GPS else Qzss(),)
 
 
 class Navigation:

@@ -164,7 +164,3 @@ def _subframe(payload: bytes) -> int:
     if payload[4] != 10 or payload[2] in _OTHER_SIGNALS:
         return 0
     return payload[9] >> 4 & 7 if (payload[11] & 63) << 5 | payload[10] >> 3 == PREAMBLE else 0
-
-
-def messages(system: int) -> "tuple[D1, D2]":
-    return D1(), D2()

@@ -103,7 +103,3 @@ class Galileo(KeplerMessage):
         if self.read(parts, "number") != number:
             return None
         return super().decode(parts, number, leap_s)
-
-
-def messages(system: int) -> "tuple[Galileo]":
-    return (Galileo(),)

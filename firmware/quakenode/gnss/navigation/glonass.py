@@ -89,7 +89,3 @@ class Strings(Message):
         if tb_s > DAY_S or self.read(parts, "number") != number % 32:
             return None
         return Glonass.from_fields(tb_s - MOSCOW_S + leap_s, lambda name: self.read(parts, name))
-
-
-def messages(system: int) -> "tuple[Strings]":
-    return (Strings(),)

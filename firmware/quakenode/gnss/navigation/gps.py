@@ -109,7 +109,3 @@ class Qzss(Gps):
         # One bit is for the L1 signal in use; of the two for C/A and C/B, one is always set.
         health = self.read(parts, "health")
         return health >= 32 or health & 17 == 17 or self.read(parts, "accuracy") == 15
-
-
-def messages(system: int) -> "tuple[Gps]":
-    return (Qzss() if system else Gps(),)

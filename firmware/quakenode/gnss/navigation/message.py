@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 HEADER_BYTES = 8  # of an SFRBX payload, before its words
 IONOSPHERE = -1  # in place of a part's number
 
+# A board looks each new string up among all the names that it knows, which is slow.
+_WORDS = {4: "<4I", 5: "<5I", 8: "<8I", 10: "<10I"}
 _STAMP_PRIME = 1_073_741_789  # the largest that is a small integer on a board
 
 
@@ -99,7 +101,7 @@ class KeplerMessage(Message):
 
 
 def words(payload: bytes, count: int) -> "tuple[int, ...]":
-    return unpack_from("<" + "I" * count, payload, HEADER_BYTES)
+    return unpack_from(_WORDS[count], payload, HEADER_BYTES)
 
 
 def join(values: "Sequence[int]", width: int, skipped: int = 0) -> int:

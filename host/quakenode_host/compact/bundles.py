@@ -1,0 +1,125 @@
+"""Puts a program's modules together into the files that an interpreter loads."""
+
+import ast
+import re
+from collections.abc import Sequence
+from string import ascii_uppercase
+
+from quakenode_host.compact.names import short_names
+from quakenode_host.compact.program import (
+    LateImport,
+    Program,
+    defined_by,
+    early_symbols,
+    home,
+    mentions,
+)
+
+_SYMBOL = re.compile(r"[\w.]+:\w+")
+_BYTES_PER_NODE = 2.2  # of the finished text
+
+
+def bundled(
+    program: Program, bundles: Sequence[Sequence[str]], largest: int
+) -> dict[str, ast.Module]:
+    """By path. A module in no bundle stays on its own, so it can be loaded late and forgotten."""
+    units: dict[str, list[str]] = {}
+    taken: list[str] = []
+    for roots in bundles:
+        first = len(taken)
+        for root in roots:
+            _take(program, root, taken)
+        units |= _pieces(program, taken[first:], largest)
+    units |= {name: [name] for name, t in program.trees.items() if t.body and name not in taken}
+    linker = _Linker(program, units)
+    files = {program.paths.get(name) or _path(name): linker.linked(name) for name in units}
+    packages = {path.rpartition("/")[0] for path in files}
+    for path in program.paths.values():
+        folder, _, name = path.rpartition("/")
+        if name == "__init__.py" and any(f"{each}/".startswith(f"{folder}/") for each in packages):
+            files.setdefault(path, ast.Module([], []))
+    return files
+
+
+def _path(module: str) -> str:
+    return module.replace(".", "/") + ".py"
+
+
+def _take(program: Program, module: str, taken: list[str]) -> None:
+    """After the modules that it needs."""
+    if module not in taken:
+        for needed in program.needs(module):
+            _take(program, needed, taken)
+        taken.append(module)
+
+
+def _pieces(program: Program, modules: list[str], largest: int) -> dict[str, list[str]]:
+    pieces: list[list[str]] = []
+    room = 0.0
+    for module in modules:
+        size = _BYTES_PER_NODE * len(list(ast.walk(program.trees[module])))
+        if size > room:
+            pieces.append([])
+            room = largest
+        pieces[-1].append(module)
+        room -= size
+    stem = modules[-1] + ("._" if program.paths[modules[-1]].endswith("__init__.py") else "_")
+    names = [f"{stem}{number}" for number in range(1, len(pieces))] + modules[-1:]
+    return dict(zip(names, pieces, strict=True))
+
+
+class _Linker(ast.NodeTransformer):
+    def __init__(self, program: Program, units: dict[str, list[str]]) -> None:
+        self._unit_of = {module: unit for unit, modules in units.items() for module in modules}
+        self._bodies = {
+            unit: [statement for module in modules for statement in program.trees[module].body]
+            for unit, modules in units.items()
+        }
+        self._names = {
+            unit: _global_names(body, program.entry) for unit, body in self._bodies.items()
+        }
+        self._unit = ""
+
+    def linked(self, unit: str) -> ast.Module:
+        self._unit, tree = unit, ast.Module(self._bodies[unit], [])
+        imports = self._imports(early_symbols(tree))
+        body = {ast.dump(statement): statement for statement in self.visit(tree).body}
+        return ast.Module(imports + list(body.values()), [])  # each outside import once
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        for field in {"id", "name", "asname"}.intersection(node._fields):
+            name = getattr(node, field)
+            setattr(node, field, self._names[self._unit].get(name, name))
+        return super().generic_visit(node)
+
+    def visit_LateImport(self, node: LateImport) -> list[ast.stmt]:
+        return self._imports(set(node.symbols))
+
+    def _imports(self, symbols: set[str]) -> list[ast.stmt]:
+        """Earlier pieces first, which keeps imports from nesting deeper than a board's stack."""
+        aliases: dict[str, list[ast.alias]] = {}
+        for symbol in sorted(symbols):
+            unit, name = self._unit_of[home(symbol)], self._names[self._unit][symbol]
+            if unit != self._unit:
+                aliases.setdefault(unit, []).append(ast.alias(self._names[unit][symbol], name))
+        return [ast.ImportFrom(unit, aliases[unit], 0) for unit in self._bodies if unit in aliases]
+
+
+def _global_names(body: list[ast.stmt], entry: str) -> dict[str, str]:
+    """Classes keep theirs where they can, since errors quote them."""
+    nodes = [node for statement in body for node in ast.walk(statement)]
+    found = {*mentions(body), *(getattr(node, "name", None) or "" for node in nodes)}
+    new = short_names(ascii_uppercase, {name.rpartition(":")[2] for name in found})
+    names = {entry: entry.partition(":")[2]}
+    outside: dict[tuple[str | None, str], str] = {}
+    for statement in body:
+        if isinstance(statement, ast.Import | ast.ImportFrom):
+            for alias in statement.names:
+                source = (getattr(statement, "module", None), alias.name)
+                outside[source] = names[str(alias.asname)] = outside.get(source) or next(new)
+        elif isinstance(statement, ast.ClassDef):
+            own = statement.name.partition(":")[2]
+            if own[0] != "_" and own not in names.values():
+                names[statement.name] = own
+    symbols = {name for name in found if _SYMBOL.fullmatch(name)}.union(*map(defined_by, body))
+    return names | dict(zip(sorted(symbols - set(names)), new, strict=False))
