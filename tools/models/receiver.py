@@ -51,7 +51,7 @@ class Receiver:
         self.product = PRODUCTS[product]
         self.latency_us = 50_000.0
         self.jitter_us = 10_000.0
-        self.powered = self.hears = self.sky = True
+        self.powered = self.hears = self.sky = self.has_backup = True
         self.refuses: set[str] = set()  # message names
         self.start_gps_us = 0  # GPS time when the world began
         self._world = world
@@ -67,6 +67,8 @@ class Receiver:
         self.baud, self.nmea = self.product.baud, True
         self.enabled: set[int] = set()
         self.told: dict[str, Any] = {}  # the last value of each field and key that it accepted
+        self._saved = (self.baud, self.nmea, dict(self.told))
+        self.tracks_galileo = False  # of an M8
         self._line.clear()
 
     def pulses(self) -> bool:
@@ -144,10 +146,20 @@ class Receiver:
             return
         message = UBXReader.parse(frame(message_id, payload), msgmode=SET)
         fields = {name: value for name, value in vars(message).items() if name[0] != "_"}
+        if message.identity == "CFG-RST":
+            self._reset(fields)
+            return
         accepted = self._accepts(message.identity, fields)
         if accepted:
             self._apply(message.identity, fields)  # so the ACK to a new baud rate is lost
         self._send(frame(0x0500 + accepted, struct.pack(">H", message_id)))
+
+    def _reset(self, fields: dict[str, Any]) -> None:
+        """Only a hardware reset with the choice of systems saved brings Galileo into use."""
+        baud, nmea, told = self._saved if self.has_backup else (self.product.baud, True, {})
+        self.lose_power()
+        self.baud, self.nmea, self.told = baud, nmea, dict(told)
+        self.tracks_galileo = fields["resetMode"] == 0 and 2 in told.get("systems", ())
 
     def _accepts(self, name: str, fields: dict[str, Any]) -> bool:
         if (name == "CFG-VALSET") != self.product.keys or self.refuses & {name, *fields}:
@@ -164,6 +176,8 @@ class Receiver:
         self.enabled |= _messages(name, fields)
         self.baud = fields.get("baudRate") or fields.get("CFG_UART1_BAUDRATE") or self.baud
         self.nmea = fields.get("outNMEA", fields.get("CFG_UART1OUTPROT_NMEA", self.nmea))
+        if name == "CFG-CFG" and fields["saveMask"][0] & 0x11 == 0x11 and fields["devBBR"]:
+            self._saved = (self.baud, self.nmea, dict(self.told))
         if name == "CFG-GNSS":
             self.told["systems"] = _systems(fields, True)
 

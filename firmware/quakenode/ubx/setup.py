@@ -1,7 +1,7 @@
 """Finds a u-blox receiver on a UART and makes it send RAWX and SFRBX.
 
 Each step is a generator that yields while it waits, so the accelerometer is read meanwhile.
-Nothing is saved in the receiver: it is set up again whenever it has lost power.
+Nothing goes into the receiver's flash: it is set up again whenever it has lost power.
 """
 
 from struct import pack
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 _ACK_NAK, _ACK_ACK, _MON_VER = 0x0500, 0x0501, 0x0A04
 _CFG_PRT, _CFG_MSG, _CFG_RATE, _CFG_NAV5 = 0x0600, 0x0601, 0x0608, 0x0624
 _CFG_TP5, _CFG_GNSS, _CFG_VALSET = 0x0631, 0x063E, 0x068A
+_CFG_RST, _CFG_CFG = 0x0604, 0x0609
+_PORTS_AND_SIGNALS, _BACKUP_RAM = 0x11, 1
 
 _BAUD_RATES = (9600, 38400, 115200, 230400, 460800, 921600, 57600, 19200)
 _REPLY_US = 1_500_000  # due within a second, but it may queue behind NMEA
@@ -59,15 +61,12 @@ class Setup:
         self._settings = settings
         self._found = found
         self._heard = False
+        self._baud = 0  # at which it last answered
 
     def run(self) -> "Step":
-        found, wanted_baud = self._found, self._settings.device.receiver_baud
-        for baud in (wanted_baud,) + _BAUD_RATES:
-            self._port.set_baud(baud)
-            version = yield from self._ask(_MON_VER, b"", 1)
-            if version:
-                break
-        else:
+        found = self._found
+        version = yield from self._find()
+        if not version:
             found["state"] = "unreadable" if self._heard else "absent"
             return
         modern = self._identify(version)
@@ -75,10 +74,11 @@ class Setup:
             found["state"] = "no-raw"
             return
         found["refused"] = []
-        if not (yield from self._switch_baud(modern, wanted_baud)):
+        if not (yield from self._switch_baud(modern)):
             found["state"], found["refused"] = "refused", ["baud rate"]
             return
-        yield from self._choose_systems(modern)
+        if (yield from self._choose_systems(modern)) and not modern:
+            yield from self._restart()
         for name, request in self._requests(modern):
             if not (yield from self._ask(*request)):
                 found["refused"].append(name)
@@ -86,6 +86,24 @@ class Setup:
         found["state"] = "no-raw" if "RAWX" in refused else "ready"
         if "SFRBX" in refused and "RAWX" not in refused:
             found["state"] = "refused"
+
+    def _find(self) -> "Step":
+        """MON-VER's payload, at whatever baud rate brings it."""
+        for baud in (self._settings.device.receiver_baud,) + _BAUD_RATES:
+            self._port.set_baud(baud)
+            version = yield from self._ask(_MON_VER, b"", 1)
+            if version:
+                self._baud = baud
+                return version
+        return None
+
+    def _restart(self) -> "Step":
+        """An M8 takes Galileo into use only after a reset, which keeps only what was saved."""
+        yield from self._ask(_CFG_CFG, pack("<IIIB", 0, _PORTS_AND_SIGNALS, 0, _BACKUP_RAM))
+        self._port.uart.write(frame(_CFG_RST, bytes(4)))  # a hot start; it is not acknowledged
+        yield from self._wait(_REPLY_US)
+        if (yield from self._find()) and self._baud != self._settings.device.receiver_baud:
+            yield from self._switch_baud(False)
 
     def _ask(self, message_id: int, payload: bytes, tries: int = 3) -> "Step":
         """MON-VER's payload, True for an ACK, False for a NAK, None for no answer."""
@@ -134,8 +152,9 @@ class Setup:
         protocol = fields.get("PROTVER", "").split(".")[0]
         return protocol.isdigit() and int(protocol) >= _FIRST_VALSET_PROTOCOL
 
-    def _switch_baud(self, modern: bool, baud: int) -> "Step":
+    def _switch_baud(self, modern: bool) -> "Step":
         """The ACK may be lost or come at either rate, so an answer at the new rate is the proof."""
+        baud = self._settings.device.receiver_baud
         if modern:
             request = _valset((0x40520001, baud), (0x10740001, 1), (0x10740002, 0))
         else:
@@ -146,13 +165,16 @@ class Setup:
         return (yield from self._ask(_MON_VER, b""))
 
     def _choose_systems(self, modern: bool) -> "Step":
-        """An M8 hears GLONASS or BeiDou, not both; the M8P and old M8Ts lack Galileo."""
+        """Returns whether Galileo is among them.
+
+        An M8 hears GLONASS or BeiDou, not both. The M8P and old M8Ts lack Galileo, and early F9
+        firmware the key for SBAS. What a receiver lacks must not even be named.
+        """
         wanted = set(self._settings.gnss.systems) | {"gps", "qzss"}  # these two go together
         if not modern and "glonass" in wanted:
             wanted.discard("beidou")
-        for names in (wanted, wanted - {"galileo"}):
-            # A system that the receiver lacks is not even named.
-            listed = [name for name in _SYSTEMS if names is wanted or name != "galileo"]
+        for lacking in ("", "sbas" if modern else "galileo"):
+            names, listed = wanted - {lacking}, [name for name in _SYSTEMS if name != lacking]
             if modern:
                 request = _valset(*[(_SYSTEMS[name][3], int(name in names)) for name in listed])
             else:
@@ -164,8 +186,9 @@ class Setup:
             if (yield from self._ask(*request)):
                 self._found["systems"] = sorted(names)
                 yield from self._wait(_RESTART_US)
-                return
+                return "galileo" in names
         self._found["refused"].append("systems")
+        return False
 
     def _requests(self, modern: bool) -> "tuple[tuple[str, tuple[int, bytes]], ...]":
         device = self._settings.device

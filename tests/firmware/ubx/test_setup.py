@@ -35,7 +35,21 @@ def test_an_m8t_from_its_factory_state(wired, runtime):
         1e5,
     )
     assert (told["active"], told["alignToTow"], told["polarity"], told["gridUtcGnss"]) == (1,) * 4
-    assert told["systems"] == {0, 2, 5, 6}
+    assert (told["systems"], receiver.tracks_galileo) == ({0, 2, 5, 6}, True)
+
+
+def test_an_m8_that_forgets_everything_in_its_reset_is_found_again(wired):
+    board = wired("M8T")
+    board.receiver.has_backup = False
+    assert status_at(board, 12)["receiver"]["state"] == "ready"
+    assert (board.receiver.baud, board.receiver.enabled) == (230400, {RXM_RAWX, RXM_SFRBX})
+
+
+def test_an_f9p_without_the_key_for_sbas_still_gets_its_systems(wired):
+    board = wired("F9P")
+    board.receiver.refuses = {"CFG_SIGNAL_SBAS_ENA"}
+    assert status_at(board, 11)["receiver"]["refused"] == []
+    assert board.receiver.told["CFG_SIGNAL_GAL_ENA"] == 1
 
 
 def test_an_f9p_from_its_factory_state(wired):
