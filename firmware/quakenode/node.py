@@ -66,10 +66,15 @@ class Listener:
 
 class Node:
     def __init__(
-        self, settings: "Settings", listener: Listener, boot: int = 0, origin: str = "live"
+        self,
+        settings: "Settings",
+        listener: Listener,
+        boot: int = 0,
+        origin: str = "live",
+        faults: "Faults | None" = None,
     ) -> None:
         self.settings = settings
-        self.faults = Faults()
+        self.faults = faults or Faults()
         self.gnss = Engine(settings.gnss, self.faults, listener.on_pause)
         wants_rows = listener.WANTS_FUSED or settings.node.stream == "waveform"
         fused = self._fused if wants_rows else None

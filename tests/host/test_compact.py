@@ -105,6 +105,33 @@ def test_it_does_the_same(tmp_path, layout, interpreter):
     assert (done.stdout, done.stderr) == (EXPECTED, "")
 
 
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "result = [x * y for x in x if x for y in range(x)], x",
+        "result = [[x + y for y in log] for x in [x + 1 for x in x]]",
+        "result = note(1), [note(y) for y in x], [note(5) for y in x]",
+        "result = log[:] + [note(y) for y in x]",
+        "result = [note(y) for y in x] if not x else x and [note(7) for y in x]",
+        "result = sum(note(y) for y in x), any(note(y) for y in x)",
+        "result = max([y for y in x], key=note) < 9 < len([note(3) for y in x])",
+        "for result in [y for y in x]:\n        note([y + result for y in x])",
+        "one, result, _ = (note(y) for y in x)",
+    ],
+)
+def test_a_comprehension_as_a_loop_keeps_its_scope_and_order(statement):
+    source = f"""def run():
+    x, log = [2, 0, 1], [8]
+    note = lambda value: log.append(value) or value
+    {statement}
+    return result, log"""
+    outcomes = []
+    for text in (source, compacted({"one.py": source}, "one.run")["one.py"]):
+        exec(text, scope := {})
+        outcomes.append(scope["run"]())
+    assert outcomes[0] == outcomes[1]
+
+
 def test_what_only_a_reader_needs_is_gone():
     text = "".join(compacted(SOURCES, "app.main.run", [["app.main"]]).values())
     words = "docstring TYPE_CHECKING SECRET _kept_apart long_local first_value never_ unused_"

@@ -29,6 +29,7 @@ def prepare(
     precompile: bool = True,
     epoch_every: int = 1,
     systems: tuple[str, ...] = SYSTEMS,
+    stream: str = "off",
     **device: Any,
 ) -> Path:
     """The node keeps the best 20 satellites. Times are the tape's.
@@ -57,7 +58,7 @@ def prepare(
         for index, chunk in enumerate(receiver)
     )
     gnss = {"systems": systems, "max_satellites": 20}
-    radio, node = {"enabled": bool(rig.REAL_LORA)}, {"heartbeat_s": 10}
+    radio, node = {"enabled": bool(rig.REAL_LORA)}, {"heartbeat_s": 10, "stream": stream}
     rig.flash(
         folder,
         "pico",

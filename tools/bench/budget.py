@@ -22,7 +22,10 @@ _REST = slice(30_000 // STEP_MS, 1000 * (_QUAKE_S - 1) // STEP_MS)
 _EVENT = slice(1000 * (_QUAKE_S + 4) // STEP_MS, 1000 * (_QUAKE_S + 18) // STEP_MS)
 _SECONDS = 100
 _FIFO_S = 4.7  # 512 words, of which one in 33 is a timestamp
-_COUNTING_HEAP = "heapsize=360k"
+_COUNTED = {
+    64: [sys.executable, *_flashed.PYPI_64_BIT, "-X", "heapsize=360k"],
+    32: [*_flashed.OWN_32_BIT, "-X", "heapsize=210k"],  # what a Pico has
+}
 _STRETCH_SECONDS = 26
 _MARK_PAUSES = """from quakenode.device.station import Station
 marker = open("main.py")
@@ -30,12 +33,12 @@ Station.on_pause = lambda _: marker.flush()
 """
 
 
-def _count(folder: Path, events: int) -> tuple[taped.Run, list[int]]:
+def _count(folder: Path, events: int, bits: int = 64) -> tuple[taped.Run, list[int]]:
     """The instructions from each fsync to the next."""
     profile = folder / "profile"
     callgrind = ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={profile}"]
-    callgrind += ["--dump-before=fsync", "--combine-dumps=yes", "--dump-line=no", sys.executable]
-    command = [*callgrind, *_flashed.PYPI_64_BIT, "-X", _COUNTING_HEAP]
+    callgrind += ["--dump-before=fsync", "--combine-dumps=yes", "--dump-line=no"]
+    command = [*callgrind, *_COUNTED[bits]]
     run = taped.play(folder, command, 2 * _SECONDS)  # to measure the heap would force collections
     if not _flashed.flawless(run, events):
         sys.exit(f"the run under callgrind failed: {run.errors}")
@@ -53,14 +56,17 @@ def longest_stretches(folder: Path) -> tuple[int, int]:
     return max(stretches), max(stretches[len(stretches) // 2 :])
 
 
-def instructions(folder: Path, rate_hz: int) -> list[object]:
-    run, passes = _count(_flashed.prepare(folder, _SECONDS, [_QUAKE_S], rate_hz=rate_hz), 1)
+def instructions(folder: Path, rate_hz: int, stream: str = "off", bits: int = 64) -> list[object]:
+    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], stream=stream, rate_hz=rate_hz)
+    run, passes = _count(folder, 1, bits)
+    satellites = max(heartbeat["satellites"] for heartbeat in run.of_kind("heartbeat"))
+    remarks = ", streaming the waveform" * (stream != "off") + ", 32-bit" * (bits == 32)
     per_s = [sum(passes[span]) / len(passes[span]) * 1000 / STEP_MS for span in (_REST, _EVENT)]
     measuring = passes[1000 * _flashed.LOG_START_S // STEP_MS : -1]
     worst_s = max(measuring) / _PICO_PER_S
     buffer_s = (4096 if rate_hz <= 2 else 8192) / (rate_hz * (24 + 32 * ONE_BAND_SIGNALS) + 700)
     return [
-        f"{rate_hz} Hz, {run.of_kind('heartbeat')[-1]['satellites']} satellites",
+        f"{rate_hz} Hz, {satellites} satellites{remarks}",
         *(f"{count / 1e6:.1f}" for count in (*per_s, max(passes[_REST]), max(measuring))),
         f"{worst_s:.2f}",
         f"{buffer_s / worst_s:.1f} x, {_FIFO_S / worst_s:.1f} x",
@@ -76,7 +82,7 @@ def heap(folder: Path, command: list[str], precompile: bool, systems: int) -> tu
     failing_kb, passing_kb, roomy = 128, 384, taped.play(folder, command)
     if not _flashed.flawless(roomy, 1):
         sys.exit(f"the run failed with any heap: {roomy.errors}")
-    while passing_kb - failing_kb > 4:
+    while passing_kb - failing_kb > 2:
         size_kb = (failing_kb + passing_kb) // 2
         run = taped.play(folder, [*command, "-X", f"heapsize={size_kb}k"])
         failing_kb, passing_kb = (
@@ -104,9 +110,10 @@ def print_heaps() -> None:
 
 def print_instructions() -> None:
     rows = []
-    for rate_hz in (1, 5):
+    cases = [(1, "off", 64), (5, "off", 64), (1, "waveform", 64)]
+    for case in cases + [(1, "off", 32), (5, "off", 32)] * bool(_flashed.OWN_32_BIT):
         with TemporaryDirectory() as scratch:
-            rows.append(instructions(Path(scratch), rate_hz))
+            rows.append(instructions(Path(scratch), *case))
     header = (
         "Rate",
         "At rest, M/s",

@@ -180,7 +180,7 @@ class Board:
     def usb_room(self) -> int:
         if self.host == "reading" and self._usb:
             self.to_host(bytes(self._usb))
-        if self.host != "stalled":
+        if self.host not in ("stalled", "asleep"):
             self._usb.clear()
         return _USB_BUFFER_BYTES - len(self._usb)
 

@@ -246,7 +246,7 @@ def modules(board: "Board") -> dict[str, Any]:
             nvm=_Nvm(board),
             reset=reset,
             cpu=names(reset_reason=reason),
-            ResetReason=names(WATCHDOG="WATCHDOG", BROWNOUT="BROWNOUT"),
+            ResetReason=names(WATCHDOG="WATCHDOG", SOFTWARE="SOFTWARE", BROWNOUT="BROWNOUT"),
         ),
         "storage": names(remount=remount),
         "supervisor": names(

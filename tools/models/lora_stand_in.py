@@ -19,7 +19,6 @@ class _Modem:
     def __init__(self, chip: Chip, _spi: Any, lora_cfg: dict[str, Any], **_pins: Any) -> None:
         if not chip.plugged:
             raise RuntimeError("Unexpected silicon version 255")
-        self.crc_errors = 0
         self._chip, self._power_dbm = chip, lora_cfg["output_power"]
         self._heard: _Packet | None = None
         bandwidth_khz, spreading_factor = int(lora_cfg["bw"]), lora_cfg["sf"]
@@ -37,8 +36,12 @@ class _Modem:
         chip.buffer[0] = 0x81  # stands for RegOpMode, which a reset clears
         vars(chip).update(channel=lambda: channel, _store=self._store)
 
-    def _reg_read(self, _register: int) -> int:
-        return self._chip.buffer[0] if self._chip.plugged else 0xFF
+    def _reg_read(self, register: int) -> int:
+        value = {0x01: self._chip.buffer[0], 0x12: 0x40 if self._heard else 0}.get(register, 0)
+        return value if self._chip.plugged else 0xFF
+
+    def _reg_write(self, _register: int, _value: int) -> None:
+        pass
 
     def calibrate_image(self) -> None:
         pass
@@ -61,7 +64,6 @@ class _Modem:
         return heard or True
 
     def _store(self, packet: bytes, rssi_dbm: int, snr: int, intact: bool) -> None:
-        self.crc_errors += not intact
         if intact:
             self._heard = _Packet(packet)
             self._heard.rssi, self._heard.snr = rssi_dbm, (snr ^ 0x80) - 0x80

@@ -150,13 +150,15 @@ class _Poll:
         self.poll = lambda _timeout_ms: [stream] if stream.ready() else []
 
 
-def _write_console(board: "Board", data: bytes) -> None:
+def _write_console(board: "Board", data: bytes) -> int:
+    whole = len(data)
     if board.wiring["chip"] not in _WATCHDOG:  # a serial bridge at 115200 baud
         board.spend(len(data) * 87)
     while data and (size := board.usb_write(data)):
         data = data[size:]
     if data:
         board.spend(_USB_TIMEOUT_US)
+    return whole - len(data)
 
 
 def _pack_into(layout: str, buffer: Any, at: int, *values: int) -> None:
@@ -193,7 +195,8 @@ def modules(board: "Board") -> dict[str, Any]:
     )
     stdin = SimpleNamespace(buffer=SimpleNamespace(read=board.usb_read))
     stdout = SimpleNamespace(buffer=SimpleNamespace(write=partial(_write_console, board)))
-    stdin.ready, stdout.ready = lambda: board.from_host, board.usb_room
+    stdin.ready = lambda: board.from_host
+    stdout.ready = lambda: board.host == "asleep" or board.usb_room()
     installed = (board.folder / "lib" / "lora").exists()
     return ({} if installed else {"lora": lora_stand_in.module(board.radio)}) | {
         "machine": machine,

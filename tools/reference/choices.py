@@ -4,6 +4,7 @@ These decisions adapt to everything that came before, so a version of its own wo
 firmware. No range, sight line, delay or solution is taken.
 """
 
+from array import array
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -71,8 +72,8 @@ def firmware_choices(ubx: bytes) -> dict[int, Choice]:
 
         def screen(rows: Any, *more: Any) -> Any:
             if screened := real_screen(rows, *more):
-                sights = [tuple(row[:3]) for row in rows]
-                tracks = [track for track in seen if track.direction() in sights]
+                by_sight = {tuple(array("f", track.direction())): track for track in seen}
+                tracks = [by_sight[tuple(row[:3])] for row in rows]
                 noted.append(watcher.note(tracks, position, screened))
             return screened
 

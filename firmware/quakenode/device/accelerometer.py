@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _SILENCE_US = 1_000_000  # a chip that has lost power answers, but samples no more
 _RETRY_US = 5_000_000
 # Gravity is the mean of one sample from each of this many reads: about 1 s at first, then 10.
-_FIRST_READS, _LATER_READS = 22, 220
+_FIRST_READS, _LATER_READS = 17, 170
 _RELEVEL_DEG = 0.5
 _G = 9.80665
 
@@ -69,7 +69,7 @@ class Accelerometer:
                 return
             if block:
                 self._due_us = now_us + _SILENCE_US
-                self.period_us = fifo.step_us * (1 + fifo.to_local.skew) * (1 + self._clock.skew)
+                self.period_us = fifo.period_us * (1 + self._clock.skew)
                 self._take(block[0], block[1], block[2], at_rest)
             if not fifo.more:
                 return
@@ -82,7 +82,8 @@ class Accelerometer:
             self._port.open_i2c()
             from quakenode.device.lsm6ds_setup import start
 
-            model, self._m_s2_per_count, trim = start(self._port, self._settings, self._wide)
+            again = self._m_s2_per_count > 0
+            model, self._m_s2_per_count, trim = start(self._port, self._settings, self._wide, again)
         except (ImportError, OSError, RuntimeError, ValueError) as error:  # Adafruit's raise each
             self._fail(error)
             return

@@ -17,7 +17,7 @@ _FIFO_STATUS1, _TIMESTAMP0, _FIFO_DATA_OUT_TAG = 0x3A, 0x40, 0x78
 _OVERRUN_BITS = 0x48
 _TAG_ACCELEROMETER, _TAG_TIMESTAMP = 2, 4
 _WORD_BYTES = 7
-BURST_WORDS = 32  # 5 ms on the bus; MicroPython gives a transfer 50 ms
+BURST_WORDS = 32  # 5 ms on the bus; rp2 gives a transfer 50 ms
 
 _TICK_US = 25  # nominal
 _COMPARE_US = 450_000
@@ -31,6 +31,7 @@ class Fifo:
 
     def __init__(self, port: "Port", rate_hz: int, frequency_trim: int) -> None:
         self.step_us = 9600 * 104 // rate_hz  # on the chip's clock
+        self.period_us = 0.0  # on the board's
         self.to_local = Line(1 / (1 + 0.0015 * frequency_trim) - 1)
         self.more = False  # words were left in the FIFO
         self._port = port
@@ -104,4 +105,5 @@ class Fifo:
             self._ticks = self._unwrapped(0)
             self.to_local.pin(self._ticks * _TICK_US, before_us + spent_us // 2)
             self.to_local.learn(_RATE_SPAN_US)
+            self.period_us = self.step_us * (1 + self.to_local.skew)
             self._compare_us = before_us + _COMPARE_US

@@ -18,7 +18,9 @@ _RATE_CODES = {104: 4, 208: 5}
 _M_S2_PER_COUNT_AT_2_G = 0.061e-3 * 9.80665
 
 
-def start(port: "Port", settings: "DeviceSettings", wide: bool) -> "tuple[str, float, int]":
+def start(
+    port: "Port", settings: "DeviceSettings", wide: bool, again: bool
+) -> "tuple[str, float, int]":
     """The model, m/s² for each count, and the signed trim of its oscillator.
 
     `wide` says that a chip which calls itself an LSM6DSOX is an LSM6DSO32; only gravity can tell.
@@ -27,7 +29,7 @@ def start(port: "Port", settings: "DeviceSettings", wide: bool) -> "tuple[str, f
     model = {0x6B: "ISM330DHCX", 0x6C: "LSM6DSO32" if wide else "LSM6DSOX"}.get(identity)
     if model is None:
         raise OSError(f"unknown chip 0x{identity:02x}")
-    _reset(port, model)
+    _reset(port, model, again)
     factor = 2 if model == "LSM6DSO32" else 1
     nominal_g = max(2, settings.range_g // factor)
     rate = _RATE_CODES[settings.accelerometer_hz]
@@ -51,8 +53,9 @@ def _read(port: "Port", register: int) -> int:
     return value[0]
 
 
-def _reset(port: "Port", model: str) -> None:
-    if sys.implementation.name == "circuitpython":
+def _reset(port: "Port", model: str, again: bool) -> None:
+    """Adafruit's driver sleeps for half a second, which only the first start can afford."""
+    if sys.implementation.name == "circuitpython" and not again:
         # Adafruit's driver has no FIFO, so it is kept only for its hold on the bus.
         module = __import__("adafruit_lsm6ds." + model.lower(), None, None, [model])
         port.adopt_sensor(getattr(module, model))  # type: ignore[union-attr]

@@ -6,7 +6,9 @@ import sys
 from binascii import unhexlify
 
 from quakenode.device import forget
+from quakenode.device.radio import Radio
 from quakenode.device.usb import Usb
+from quakenode.faults import Faults
 from quakenode.values import Values
 
 TYPE_CHECKING = False
@@ -68,8 +70,18 @@ def _checked_settings() -> "Any":
         raise ValueError("settings.json holds no key")
     values = settings.as_dict()
     values["radio"]["airtime_ms_per_hour"] = settings.radio.airtime_ms_per_hour
+    # One stale pointer on the interpreter's stack would keep all of it, so it is taken apart.
+    Settings.SECTIONS.clear()
+    sys.modules["quakenode.settings"].__dict__.clear()
     forget("quakenode.settings")
     return Values(values)
+
+
+def _count_boot(port: "Port", key_hex: str) -> "tuple[int, str]":
+    from quakenode.device.boots import count_boot
+
+    forget("quakenode.device.boots")
+    return count_boot(port, unhexlify(key_hex))
 
 
 def _role(port: "Port", usb: Usb) -> "Role":
@@ -80,13 +92,13 @@ def _role(port: "Port", usb: Usb) -> "Role":
             from quakenode.device.base_station import BaseStation
 
             return BaseStation(port, usb, settings)
-        from quakenode.device.boots import count_boot
+        faults = Faults()
+        boot, faults.cause = _count_boot(port, settings.node.key)
+        # Its driver is the largest file, so it is loaded while the heap is still empty.
+        radio = Radio(port, settings.radio, faults) if settings.radio.enabled else None
         from quakenode.device.station import Station
 
-        boot, cause = count_boot(port, unhexlify(settings.node.key))
-        del count_boot
-        forget("quakenode.device.boots")
-        return Station(port, usb, settings, boot, cause)
+        return Station(port, usb, settings, boot, faults, radio)
     except (ImportError, MemoryError, OSError, ValueError) as error:
         reason = repr(error)
     from quakenode.device.diagnostics import Halted

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
 
     from quakenode.settings.radio import RadioSettings
 
-_OP_MODE, _LORA_MODE = 0x01, 8
+_OP_MODE, _FIFO_ADDR_PTR, _FIFO_RX_CURRENT_ADDR, _IRQ_FLAGS = 0x01, 0x0D, 0x10, 0x12
+_LORA_MODE, _RX_DONE = 8, 0x40
 
 
 class Modem:
@@ -73,10 +74,13 @@ class Modem:
         self._lora.start_recv(continuous=True)
 
     def receive(self) -> "tuple[bytes, int, int] | None":
-        errors = self._lora.crc_errors
-        packet = self._lora.poll_recv()
-        if self._lora.crc_errors != errors:
-            self.listen()  # the SX1276 driver would read the next packet from this one's place
+        lora = self._lora
+        if self._wiring["chip"] == "SX1276":
+            # The driver reads on from where it stopped, so one packet missed would spoil the rest.
+            if not lora._reg_read(_IRQ_FLAGS) & _RX_DONE:
+                return None
+            lora._reg_write(_FIFO_ADDR_PTR, lora._reg_read(_FIFO_RX_CURRENT_ADDR))
+        packet = lora.poll_recv()
         if packet is True or not packet:
             return None
         return bytes(packet), packet.rssi, packet.snr

@@ -62,7 +62,10 @@ class Port:
 
     def reset_cause(self) -> str:
         reason, reasons = microcontroller.cpu.reset_reason, microcontroller.ResetReason
-        if reason == reasons.WATCHDOG:
+        if reason in (
+            reasons.WATCHDOG,
+            reasons.SOFTWARE,
+        ):  # safemode.py ends a crash with the second
             return "watchdog"
         return "brown-out" if reason == reasons.BROWNOUT else "power-on"
 

@@ -15,16 +15,19 @@ if TYPE_CHECKING:
 
 _ADDRESSES = (0x6A, 0x6B)
 _USB_PACKET_BYTES = 64
+_USB_RETRY_US = 60_000_000
 _RELEASE_MS = 600_000
 _WATCHDOG_CTRL_CLEAR = {"RP2040": 0x4005B000, "RP2350": 0x400DB000}
 
 
 class Port:
+    timer: "Any" = None  # on the class, since a timer that is collected stops
+
     def __init__(self, board: "dict[str, Any]") -> None:
         self.board = board
         self._led = Pin(board["led"], Pin.OUT)
         self._ticks = ticks_us()
-        self._now_us = 0
+        self._now_us = self._usb_due_us = 0
         self._pulse_ticks = self._taken_ticks = -1
         self._usb_in, self._usb_out = select.poll(), select.poll()
         self._usb_in.register(stdin, select.POLLIN)
@@ -56,7 +59,7 @@ class Port:
         register = _WATCHDOG_CTRL_CLEAR.get(self.board["chip"])
         if register:  # `machine` has no way to stop it
             machine.mem32[register] = 1 << 30
-            self._timer = machine.Timer(period=_RELEASE_MS, callback=lambda _: machine.reset())
+            Port.timer = machine.Timer(period=_RELEASE_MS, callback=lambda _: machine.reset())
         else:
             machine.WDT(timeout=_RELEASE_MS)
 
@@ -71,6 +74,7 @@ class Port:
         received = b""
         while len(received) < _USB_PACKET_BYTES and self._usb_in.poll(0):
             received += stdin.buffer.read(1)
+            self._usb_due_us = 0
         return received
 
     def usb_write(self, frame: bytes) -> int:
@@ -78,12 +82,17 @@ class Port:
 
         `poll` promises room for one byte only, and a write that does not fit waits for the host.
         Whole USB packets always fit, so the last is filled up with the frame's delimiter.
+        When the host sleeps or the cable is out, `poll` promises room that is not there, and a
+        write gives up only after half a second. So the next one is put off.
         """
         at = 0
-        while at < len(frame) and self._usb_out.poll(0):
+        while at < len(frame) and self._now_us >= self._usb_due_us and self._usb_out.poll(0):
             packet = frame[at : at + _USB_PACKET_BYTES]
-            stdout.buffer.write(packet + frame[-1:] * (_USB_PACKET_BYTES - len(packet)))
-            at += len(packet)
+            padding = frame[-1:] * (_USB_PACKET_BYTES - len(packet))
+            if stdout.buffer.write(packet + padding) == _USB_PACKET_BYTES:
+                at += len(packet)
+            else:
+                self._usb_due_us = self._now_us + _USB_RETRY_US
         return at
 
     def open_receiver(self, buffer_bytes: int) -> None:

@@ -32,11 +32,11 @@ class Receiver:
         self._settings = settings
         self._faults = faults
         self._feed = feed
-        self._setup: Iterator[None] | None = None
         self._ready = False
         self._due_us = 0  # the next set-up, unless a RAWX comes first
         self._header = (b"", 0)  # the latest RAWX's rcvTow, and when it began at the latest
         port.open_receiver(self.buffer_bytes)
+        self._setup: Iterator[None] | None = self._new_setup()  # loaded while the heap has room
 
     def poll(self) -> bool:
         """Returns whether more bytes are waiting."""
@@ -48,7 +48,10 @@ class Receiver:
         for _ in range(_CHUNKS):
             if not waiting:
                 break
-            chunk = port.uart.read(min(waiting, _CHUNK_BYTES))  # asking for more would wait
+            try:
+                chunk = port.uart.read(min(waiting, _CHUNK_BYTES))  # asking for more would wait
+            except MemoryError:  # nothing has been read
+                chunk = port.uart.read(min(waiting, _CHUNK_BYTES // 4))
             at = chunk.rfind(_RAWX_HEADER)
             if at >= 0:
                 wire_us = (waiting - at) * 100_000 // (self._settings.device.receiver_baud // 100)
@@ -68,6 +71,11 @@ class Receiver:
             self.found["signals"] = len(payload) // 32
             self.failed = False
 
+    def _new_setup(self) -> "Iterator[None]":
+        from quakenode.ubx.setup import Setup
+
+        return Setup(self._port, self._settings, self.found).run()
+
     def _set_up(self) -> None:
         """One step of it."""
         if self._ready:
@@ -78,9 +86,7 @@ class Receiver:
         setup, self._setup = self._setup, None
         if setup is None:
             self._due_us = self._port.now_us() + _RETRY_US  # stands if the import fails
-            from quakenode.ubx.setup import Setup
-
-            setup = Setup(self._port, self._settings, self.found).run()
+            setup = self._new_setup()
         for _ in setup:
             self._setup, self._due_us = setup, 0
             return

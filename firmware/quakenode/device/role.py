@@ -22,7 +22,7 @@ _MOST_ERRORS = 20
 
 
 class Role:
-    PASS_MS = 47  # no divisor of a second, so that some pass comes right after a RAWX begins
+    PASS_MS = 61  # no divisor of a second, so that some pass comes right after a RAWX begins
 
     def __init__(self, port: "Port", usb: "Usb", faults: "Faults") -> None:
         self.port = port

@@ -14,15 +14,17 @@ if TYPE_CHECKING:
     from typing import Any
 
     from quakenode.device import Port
+    from quakenode.device.radio import Radio
     from quakenode.device.usb import Usb
+    from quakenode.faults import Faults
     from quakenode.gnss.solution import Velocity
     from quakenode.motion.movement import Verdict
     from quakenode.settings import Settings
     from quakenode.ubx.rawx import Epoch
 
 _ADVANCE_US = 250_000  # the core's time is moved on when no samples have done so for this long
-_AWAIT_SLOT_MS = 70  # the next pass could come too late for a slot this close
-_NEAR_SLOT_MS = 450  # an epoch on an RP2040
+_AWAIT_SLOT_MS = 85  # the next pass could come too late for a slot this close
+_NEAR_SLOT_MS = 350  # an epoch on an RP2040
 _READ_IN_SOLVING_US = 30_000
 _SOLVED_US = 5_000_000
 _RECORD_US = 60_000_000  # unless the host asks again
@@ -32,16 +34,21 @@ class Station(role.Role, Listener):
     WANTS_FUSED = False
 
     def __init__(
-        self, port: "Port", usb: "Usb", settings: "Settings", boot: int, cause: str
+        self,
+        port: "Port",
+        usb: "Usb",
+        settings: "Settings",
+        boot: int,
+        faults: "Faults",
+        radio: "Radio | None",
     ) -> None:
         self.boot = boot
-        self.node = Node(settings, self, boot)
-        super().__init__(port, usb, self.node.faults)
-        self.faults.cause = cause
+        self.node = Node(settings, self, boot, "live", faults)
+        super().__init__(port, usb, faults)
         self.clock = Clock(settings.device.receiver_latency_ms * 1000)
         self.receiver = Receiver(port, settings, self.faults, self._take_ubx)
         self.accelerometer: Accelerometer | None = None
-        self.radio = None
+        self.radio = radio
         self._solved_until_us = self._record_until_us = self._read_due_us = 0
         self._slot_us = 0  # when the outbox is next worth asking
         self._slot_near = False
@@ -51,16 +58,15 @@ class Station(role.Role, Listener):
                 port, settings.device, self.faults, self.clock, self._take_samples
             )
             self.jobs.insert(0, self._read_accelerometer)
-        if settings.radio.enabled:
-            from quakenode.device.radio import Radio
+        if radio:
             from quakenode.link.outbox import Outbox
 
-            self.radio = Radio(port, settings.radio, self.faults)
             self._outbox = Outbox(settings.radio, settings.node.id, self.faults)
             self.jobs.insert(0, self._transmit)
 
     def on_frame(self, message_id: int, payload: bytes) -> None:
         self.receiver.note_frame(message_id, payload)
+        self.on_pause()  # a frame that completes an ephemeris is slow too
 
     def on_epoch(self, epoch: "Epoch") -> None:
         if self.receiver.arrival_us is not None:

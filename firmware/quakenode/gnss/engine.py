@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from quakenode.faults import Faults
+    from quakenode.gnss.first_fix import Ranges
     from quakenode.gnss.solution import Velocity
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
@@ -113,7 +114,7 @@ class Engine:
         if len(seen) < 4:
             self.counts["epochs_few_satellites" if epoch.count else "epochs_empty"] += 1
             return None
-        self.clock_bias_us = _median([track.clock_us for track in seen])
+        self.clock_bias_us = _median([track.code_um() for track in seen[:7]]) // _LIGHT_UM_US
         clock_um = _median([track.step_um for track in seen if track.step_um is not None])
         # A clock reset steps the tag and every phase alike, while the true interval stays.
         elapsed_us -= (clock_um + _LIGHT_UM_US // 2) // _LIGHT_UM_US
@@ -173,9 +174,11 @@ class Engine:
         if len(best) < 4:
             return None
         self._fix_us = self._tag_us
-        site = first_fix(
-            [(orbit.state(sent_ns), code_um) for _, _, orbit, sent_ns, code_um in best]
-        )
+        ranges: Ranges = []
+        for _, _, orbit, sent_ns, code_um in best:
+            self.pause()
+            ranges.append((orbit.state(sent_ns), code_um))
+        site = first_fix(ranges, self.pause)
         if site is None:
             return None
         surveyed = False

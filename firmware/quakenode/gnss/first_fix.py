@@ -7,7 +7,7 @@ from quakenode.gnss.site import site_at
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from quakenode.gnss.site import Site
 
@@ -17,23 +17,24 @@ _EARTH_RADIUS_UM = 6.371e12
 _LARGEST_RESIDUAL_M = 150
 
 
-def first_fix(ranges: "Ranges") -> "Site | None":
+def first_fix(ranges: "Ranges", pause: "Callable[[], None]" = lambda: None) -> "Site | None":
     """None where the ranges agree on no place near the ground. One wrong range is forgiven."""
-    site, residuals = _converge(ranges)
+    site, residuals = _converge(ranges, pause)
     if site and max(residuals) > _LARGEST_RESIDUAL_M and len(ranges) > 5:
         worst = residuals.index(max(residuals))
-        site, residuals = _converge(ranges[:worst] + ranges[worst + 1 :])
+        site, residuals = _converge(ranges[:worst] + ranges[worst + 1 :], pause)
     if site and max(residuals) <= _LARGEST_RESIDUAL_M and -1e6 < site.geodetic[2] < 1e7:
         return site
     return None
 
 
-def _converge(ranges: "Ranges") -> "tuple[Site | None, list[float]]":
+def _converge(ranges: "Ranges", pause: "Callable[[], None]") -> "tuple[Site | None, list[float]]":
     """Gauss-Newton from the ground beneath the satellites' centre; and standardised residuals."""
     centre = [float(sum(state[axis] for state, _ in ranges)) for axis in range(3)]
     scale = _EARTH_RADIUS_UM / max(math.sqrt(sum(value * value for value in centre)), 1)
     site = site_at([int(value * scale) for value in centre])
     for _ in range(8):
+        pause()
         looks = [site.look(state) for state, _ in ranges]
         clock_um = ranges[0][1] - looks[0][0]
         rows = [

@@ -74,15 +74,17 @@ def _array_finish(fit: Fit, rows: "Rows", centring: "Any") -> None:
 def _plain_sums(rows: "Rows") -> "tuple[Sequence[float], Any]":
     """The same, written out: this is the hottest loop of a board without ulab."""
     total = mean_e = mean_n = mean_u = mean_value = 0.0
-    for e, n, u, value, weight, _, _ in rows:
+    for row in rows:
+        weight = row[WEIGHT]
         total += weight
-        mean_e, mean_n = mean_e + weight * e, mean_n + weight * n
-        mean_u, mean_value = mean_u + weight * u, mean_value + weight * value
+        mean_e, mean_n = mean_e + weight * row[0], mean_n + weight * row[1]
+        mean_u, mean_value = mean_u + weight * row[2], mean_value + weight * row[VALUE]
     mean_e, mean_n, mean_u = mean_e / total, mean_n / total, mean_u / total
     mean_value /= total
     ee = en = eu = nn = nu = uu = by_e = by_n = by_u = 0.0
-    for e, n, u, value, weight, _, _ in rows:
-        e, n, u, value = e - mean_e, n - mean_n, u - mean_u, value - mean_value
+    for row in rows:
+        e, n, u, value = row[0] - mean_e, row[1] - mean_n, row[2] - mean_u, row[VALUE] - mean_value
+        weight = row[WEIGHT]
         w_e, w_n, w_u = weight * e, weight * n, weight * u
         ee, en, eu = ee + w_e * e, en + w_e * n, eu + w_e * u
         nn, nu, uu = nn + w_n * n, nu + w_n * u, uu + w_u * u
@@ -95,8 +97,7 @@ def _plain_finish(fit: Fit, rows: "Rows", centring: "Any") -> None:
     (x_e, x_n, x_u), (ee, en, eu, nn, nu, uu) = fit.x, fit.covariance
     en, eu, nu, of_clock = 2 * en, 2 * eu, 2 * nu, 1 / total
     for row in rows:
-        e, n, u, value, weight, _, _ = row
-        e, n, u = e - mean_e, n - mean_n, u - mean_u
+        e, n, u = row[0] - mean_e, row[1] - mean_n, row[2] - mean_u
         variance = of_clock + e * (ee * e + en * n + eu * u) + n * (nn * n + nu * u) + uu * u * u
-        row[RESIDUAL] = value - mean_value + e * x_e + n * x_n + u * x_u
-        row[REDUNDANCY] = 1 - weight * variance
+        row[RESIDUAL] = row[VALUE] - mean_value + e * x_e + n * x_n + u * x_u
+        row[REDUNDANCY] = 1 - row[WEIGHT] * variance

@@ -60,7 +60,6 @@ class Screened:
     def __init__(self, rows: "Rows", clocks: bytes, rejects: "Rejects") -> None:
         self.rejected: dict[int, float] = {}
         self.rows, self._clocks = rows, clocks
-        self.tests = [0.0] * len(rows)  # of a rejected row, the last before that
         while True:
             worst, place = self.refit()
             spent = self.fit.freedom < 2 or len(self.rejected) == _MOST_REJECTED
@@ -73,16 +72,19 @@ class Screened:
         """Fill in the rows. Returns the largest test, and the place of its row."""
         rows, clocks, rejected = self.rows, self._clocks, self.rejected
         groups: dict[int, list[Any]] = {clock: [] for clock in set(clocks)}
-        kept = [place for place in range(len(rows)) if place not in rejected]
-        for place in kept:
-            groups[clocks[place]].append(rows[place])
+        for place in range(len(rows)):
+            if place not in rejected:
+                groups[clocks[place]].append(rows[place])
         self.fit = Fit([group for group in groups.values() if group])
         worst, worst_place, total = 0.0, 0, 0.0
-        for place in kept:
-            test = self.tests[place] = w_test(rows[place])
-            total += test * rows[place][REDUNDANCY]
-            if test > worst:
-                worst, worst_place = test, place
+        for place in range(len(rows)):
+            if place not in rejected:
+                residual, redundancy = rows[place][RESIDUAL], rows[place][REDUNDANCY]
+                squared = rows[place][WEIGHT] * residual * residual
+                if redundancy > _LEAST_REDUNDANCY:  # `w_test`, written out
+                    total += squared
+                    if squared > worst * redundancy:
+                        worst, worst_place = squared / redundancy, place
         self._total = total
         return worst, worst_place
 

@@ -119,6 +119,7 @@ class Sky:
                 self._release(satellite, 0)
             elif ephemeris is not track.arc.ephemeris and allowed:
                 allowed -= 1
+                self._pause()
                 if track.model_by(ephemeris, view, epoch.time_ns) > _LARGEST_JUMP_UM:
                     self._release(satellite, _DISPUTED_S)  # one of the two ephemerides is wrong
         for variance, satellite, ephemeris, _, _ in self.candidates(epoch, allowed):

@@ -5,9 +5,10 @@ are made later and live on end up scattered over a board's heap, until nothing l
 """
 
 from array import array
+from struct import unpack_from
 
 from quakenode.gnss.arc import UNIT, Arc
-from quakenode.gnss.carrier import FIRST_BAND_KHZ, LIGHT_M_S, SECOND_BAND_KHZ, Carrier, transmission
+from quakenode.gnss.carrier import FIRST_BAND_KHZ, SECOND_BAND_KHZ, Carrier, transmission
 from quakenode.gnss.noise import Noise
 
 TYPE_CHECKING = False
@@ -21,19 +22,20 @@ _SENT_NS, _MODEL_UM, _CODE_UM = 0, 1, 2
 
 
 class Track:
+    _second: "Carrier | None" = None  # a thirteenth attribute would cost each track 100 bytes
+
     def __init__(self, bands: str) -> None:
         self.satellite = 0
         self.arc = Arc()
         self.noise = Noise()
         self.sight = array("i", (0, 0, 0))  # in the arc's units
         self.step_um: int | None = None  # the phase's growth since the last epoch, less the model's
-        self.clock_us = 0  # the receiver's, by this pseudorange
         self.ionosphere_share = 0  # how much of that of L1 is in the step; see `Carrier`
         self.seen_us = self.cno = self.phase_sigma = 0
         self.used = False
-        self._bands = bands
         self._first = Carrier()
-        self._second = None if bands == "l1" else Carrier()
+        if bands != "l1":
+            self._second, self._averaged = Carrier(), bands == "averaged"
         self._exact = array("q", bytes(8 * 3))
 
     def assign(self, satellite: int, seen_us: int) -> None:
@@ -65,11 +67,11 @@ class Track:
         self.ionosphere_share = self._first.ionosphere_share
         if self._second:
             step_um = self._combine(step_um, self._second, second, elapsed_ms)
-        self.step_um = None if step_um is None else step_um - model_um + exact[_MODEL_UM]
+        before_um = unpack_from("q", exact, 8 * _MODEL_UM)[0]  # quicker on a board than an index
+        self.step_um = None if step_um is None else step_um - (model_um - before_um)
         exact[_SENT_NS] = sent_ns
         exact[_MODEL_UM] = model_um
         exact[_CODE_UM] = code_um - model_um
-        self.clock_us = (code_um - model_um) // LIGHT_M_S
         self.cno, self.phase_sigma = signal.cno or 1, signal.phase_sigma
         return True
 
@@ -93,6 +95,6 @@ class Track:
         if first_um is None or second_um is None:
             return first_um
         spread = carrier.ionosphere_share - self.ionosphere_share
-        mix = 0.5 if self._bands == "averaged" else -self.ionosphere_share / spread
+        mix = 0.5 if self._averaged else -self.ionosphere_share / spread
         self.ionosphere_share += round(mix * spread)
         return first_um + int(mix * (second_um - first_um))

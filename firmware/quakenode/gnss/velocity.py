@@ -1,8 +1,10 @@
 """Velocity and clock drift from the growth of the carrier phases between two epochs."""
 
+from array import array
+
 from quakenode.gnss import quality
 from quakenode.gnss.arc import UNIT
-from quakenode.gnss.least_squares import RESIDUAL, WEIGHT
+from quakenode.gnss.least_squares import RESIDUAL, VALUE, WEIGHT
 from quakenode.gnss.solution import Velocity
 
 TYPE_CHECKING = False
@@ -30,6 +32,7 @@ class Solver:
         self._rejects = quality.METHODS[settings.quality_control]
         self._predicts = settings.noise_prediction
         self._interval_s = 0.0
+        self._table = [array("f", bytes(4 * 7)) for _ in range(settings.max_satellites)]
         # Shaking and passers-by raise all residuals at once, faster than any satellite's record
         # follows. Without this factor, quality control would throw away half the sky just then.
         self._stress = 1.0
@@ -46,11 +49,11 @@ class Solver:
         """`clock_um` is the bulk of the receiver clock's step, which must go in integers."""
         rate_hz = max(1 / interval_s, 1)  # over longer spans drift takes the place of noise
         stress = max(self._stress / 1.5, 1)
-        tracks, rows = self._rows(seen, position, clock_um, interval_s, stress)
+        tracks = self._fill_rows(seen, position, clock_um, interval_s, stress)
         self._counts["phase_breaks"] += len(seen) - len(tracks)
         systems = bytes([track.satellite >> 8 for track in tracks])
         self._pause()
-        screened = quality.screen(rows, systems, self._rejects)
+        screened = quality.screen(self._table[: len(tracks)], systems, self._rejects)
         self._pause()
         if screened is None:
             self._counts["epochs_few_satellites"] += 1
@@ -68,24 +71,24 @@ class Solver:
             self._counts["epochs_few_satellites"] += 1
             return None
         memory = round(_NOISE_MEMORY_S * rate_hz) if at_rest else 0
-        self._update_noise(tracks, screened, stress, memory)
+        self._update_noise(tracks, screened.rejected, stress, memory)
         reliable = screened.trustworthy(_HALF_CYCLE_MM / interval_s)
         used = len(tracks) - len(screened.rejected)
         return Velocity(time_us, interval_s, fit.x, covariance, used, reliable)
 
-    def _rows(
+    def _fill_rows(
         self,
         seen: "list[Track]",
         position: "Position",
         clock_um: int,
         interval_s: float,
         stress: float,
-    ) -> "tuple[list[Track], list[list[float]]]":
-        """The tracks that have a step, and their rows of the least squares, in mm/s."""
+    ) -> "list[Track]":
+        """Give each track that has a step a row of the table, in mm/s; and return those tracks."""
         regular = abs(interval_s - self._interval_s) < 0.25 * interval_s
         self._interval_s, rate_hz = interval_s, max(1 / interval_s, 1)
         largest_um, to_mm_s = int(_LARGEST_RATE_UM_S * interval_s), 0.001 / interval_s
-        tracks, rows, calm = [], [], 1 / stress
+        tracks, calm, count = seen[:], 1 / stress, 0
         for track in seen:
             noise, sight = track.noise, track.sight
             step_um = largest_um if track.step_um is None else track.step_um - clock_um
@@ -93,26 +96,27 @@ class Solver:
             if not (usable and regular):
                 noise.interrupt()
             if usable:
-                value = step_um * to_mm_s + position.rate_mm_s(track) - noise.predicted()
-                weight = calm / noise.variance(track.cno, track.phase_sigma, rate_hz)
-                rows.append(
-                    [sight[0] * UNIT, sight[1] * UNIT, sight[2] * UNIT, value, weight, 0, 0]
-                )
-                tracks.append(track)
-        return tracks, rows
+                row = self._table[count]
+                row[0], row[1], row[2] = sight[0] * UNIT, sight[1] * UNIT, sight[2] * UNIT
+                row[VALUE] = step_um * to_mm_s + position.rate_mm_s(track) - noise.predicted()
+                row[WEIGHT] = calm / noise.variance(track.cno, track.phase_sigma, rate_hz)
+                tracks[count] = track
+                count += 1
+        return tracks[:count]
 
     def _update_noise(
-        self, tracks: "list[Track]", screened: quality.Screened, stress: float, memory: int
+        self, tracks: "list[Track]", rejected: "dict[int, float]", stress: float, memory: int
     ) -> None:
         """Tell each satellite its residual. With a `memory` of 0 its record stays as it is."""
         for place in range(len(tracks)):
-            track, row, test = tracks[place], screened.rows[place], screened.tests[place]
-            track.used = place not in screened.rejected
+            track, row = tracks[place], self._table[place]
+            track.used = place not in rejected
             if track.used:
-                if memory and test:
-                    track.noise.learn(row[RESIDUAL], row[WEIGHT], test * stress, memory)
-                track.noise.add(row[RESIDUAL], self._predicts)
+                residual, test = row[RESIDUAL], memory and quality.w_test(row)
+                if test:
+                    track.noise.learn(residual, row[WEIGHT], test * stress, memory)
+                track.noise.add(residual, self._predicts)
             else:
                 track.noise.interrupt()
                 if memory:
-                    track.noise.learn(0, 1, test * stress, memory)
+                    track.noise.learn(0, 1, rejected[place] * stress, memory)

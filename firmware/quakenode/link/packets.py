@@ -108,42 +108,41 @@ class Sender:
 
     def __init__(self, node_id: int, key: bytes, boot: int = 0, origin: str = "live") -> None:
         self._signer = Signer(key)
-        self._identity = {"node": node_id, "boot": boot, "origin": origin}
+        self._node_id, self._boot, self._origin = node_id, boot, origin
         self.sequence = 0
 
     def pack(self, kind: str, time_us: int, values: "dict[str, Any]") -> bytes:
         """A signed packet. `values` are the kind's fields, with `onset_us` for an event's."""
-        message = {"kind": kind, "time_us": time_us, "sequence": 0}
-        if kind in ALERT_KINDS:
-            self.sequence += 1
-            message["sequence"] = self.sequence
-        message.update(self._identity)
-        message.update(values)
-        body = _encode(message)
+        self.sequence += kind in ALERT_KINDS
+        ticks, remainder_us = divmod(time_us, TICK_US)
+        ticks += kind != "waveform" and 2 * remainder_us >= TICK_US
+        own = {
+            "node": self._node_id,
+            "boot": self._boot,
+            "sequence": self.sequence if kind in ALERT_KINDS else 0,
+            "time_ticks": ticks,
+            "time_remainder_us": remainder_us,
+            "onset_age_ticks": ticks - (values.get("onset_us", 0) + TICK_US // 2) // TICK_US,
+        }
+        body = _encode(kind, self._origin, own, values)
         return body + self._signer.tag(body)
 
 
-def _encode(message: "dict[str, Any]") -> bytes:
-    kind = message["kind"]
-    message["time_ticks"], message["time_remainder_us"] = divmod(message["time_us"], TICK_US)
-    if kind != "waveform" and 2 * message["time_remainder_us"] >= TICK_US:
-        message["time_ticks"] += 1
-    if "onset_us" in message:
-        onset_ticks = (message["onset_us"] + TICK_US // 2) // TICK_US
-        message["onset_age_ticks"] = message["time_ticks"] - onset_ticks
-    flags = ORIGINS.index(message["origin"])
-    flags |= _CONFIRMED if kind == "confirmed" or message.get("confirmed") else 0
-    flags |= _FUSED if kind == "trigger" or message.get("fused") else 0
+def _encode(kind: str, origin: str, own: "dict[str, int]", values: "dict[str, Any]") -> bytes:
+    """Two dicts, since a board's heap may have no room in one piece for both together."""
+    flags = ORIGINS.index(origin)
+    flags |= _CONFIRMED if kind == "confirmed" or values.get("confirmed") else 0
+    flags |= _FUSED if kind == "trigger" or values.get("fused") else 0
     packet = bytes((FORMAT_VERSION << 4 | KINDS.index(kind), flags))
     for name, form, step in _layout(kind):
-        value = message[name]
+        value: Any = own[name] if name in own else values[name]
         if name in _ONE_OF:
             value = _ONE_OF[name].index(value)
         elif name in _SOME_OF:
             value = sum([1 << _SOME_OF[name].index(word) for word in set(value)])
         for number in value if form & _TRIPLE else (value,):
             packet += fields.pack(form, step, number)
-    return packet + message.get("samples", b"")
+    return packet + values.get("samples", b"")
 
 
 def _layout(kind: str) -> "Iterator[tuple[Any, ...]]":

@@ -2,6 +2,7 @@
 
 import math
 
+from quakenode.heap import tidy
 from quakenode.motion.energy import EnergyWindow
 from quakenode.motion.event import HOLD_S, Event
 from quakenode.motion.movement import Movement, Verdict
@@ -79,6 +80,7 @@ class Monitor:
             self._faults.bad_data += count + spare > 0
             return
         if not window or not 0.8 < period_us / window.samples.period_us < 1.2:
+            tidy()
             window = self._window = EnergyWindow(self._settings, Samples(period_us, count))
         ring, piece, end = window.samples, int(100_000 / period_us) or 1, 0
         ring.begin_block(time_us, period_us, count, flags)

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import quakenode
-from quakenode_host.compact import names, syntax
+from quakenode_host.compact import loops, names, syntax
 from quakenode_host.compact.bundles import bundled
 from quakenode_host.compact.program import Program
 
@@ -40,7 +40,9 @@ def compacted(
     A bundle lists modules that become one, together with what they import and no earlier bundle
     has taken. It has the name of the last, and is split where its text would pass `largest`.
     """
-    trees = {path: syntax.stripped(ast.parse(text)) for path, text in sources.items()}
+    trees = {
+        path: loops.written_out(syntax.stripped(ast.parse(text))) for path, text in sources.items()
+    }
     names.shorten_attributes(list(trees.values()))
     program = Program(trees, entry)
     program.inline_numbers()

@@ -10,9 +10,19 @@ def stripped(tree: ast.Module) -> ast.Module:
 
 
 def text(tree: ast.Module) -> str:
-    """A board builds no tuple for `a, b = c, d` only if it has no brackets and at most three."""
-    tree = ast.fix_missing_locations(_Unpacker().visit(tree))
-    return ast.unparse(tree)
+    """On few lines, since a board that compiles it keeps a note of each."""
+    lines: list[str] = []
+    open_indent = None  # that of the last line, if another statement may follow on it
+    for line in ast.unparse(ast.fix_missing_locations(_Unpacker().visit(tree))).split("\n"):
+        statement = line.lstrip()
+        simple = statement and not (statement.endswith(":") or statement.startswith("@"))
+        indent = len(line) - len(statement) if simple else None
+        if simple and indent == open_indent:
+            lines[-1] += ";" + statement
+        elif statement:
+            lines.append(line)
+        open_indent = indent
+    return "\n".join(lines)
 
 
 def name_of(node: ast.AST) -> str:
@@ -41,6 +51,8 @@ class _Stripper(ast.NodeTransformer):
 
 
 class _Unpacker(ast.NodeTransformer):
+    """A board builds a tuple for `a, b = c, d` if it has brackets, or more than three values."""
+
     def generic_visit(self, node: ast.AST) -> ast.AST:
         super().generic_visit(node)
         if getattr(node, "body", None) == [] and not isinstance(node, ast.Module):

@@ -32,6 +32,8 @@ if supervisor.runtime.safe_mode_reason != supervisor.SafeModeReason.USER:
     microcontroller.reset()
 """
 )
+# An alert made in the middle of an epoch needs more than the usual 2048 bytes.
+_STACK = MARK + "CIRCUITPY_PYSTACK_SIZE = 4096\n"
 # Of Adafruit's packages, by the name under which circup installs them and Python imports them
 ADAFRUIT_DRIVERS = ("adafruit_lsm6ds", "adafruit_register", "adafruit_rfm9x")
 
@@ -52,11 +54,12 @@ def firmware_files(runtime: str) -> dict[str, str]:
 @cache
 def _compact_files(runtime: str, precompiled: bool) -> dict[str, str]:
     """What every role needs; the settings' checks, which are forgotten; the core; the node."""
-    shared = ("gnss", "ubx", "link.airtime", "device.role", "device.radio")
+    shared = ("gnss", "ubx", "link.airtime", "device.role")
     bundles = [
         [f"quakenode.{name}" for name in (*shared, f"device.port_{runtime}", "device.main")],
         ["quakenode.settings"],
         CORE,
+        ["quakenode.gnss.navigation.glonass"],
         ["quakenode.link.outbox", "quakenode.device.station"],
     ]
     largest = sys.maxsize if precompiled else LARGEST_SOURCE
@@ -89,6 +92,7 @@ def build(
     (folder / ENTRY_POINTS[runtime]).write_text(_START)
     if runtime == "circuitpython":
         (folder / "safemode.py").write_text(_SAFE_MODE)
+        (folder / "settings.toml").write_text(_STACK)
     (folder / "board.json").write_text(json.dumps(board.for_firmware()) + "\n")
     (folder / SETTINGS).touch(mode=0o600)
     (folder / SETTINGS).write_text(json.dumps(settings, indent=2) + "\n")

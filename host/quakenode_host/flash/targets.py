@@ -91,7 +91,7 @@ class Folder:
         """Returns what is left for the user to know or do."""
         notes = []
         self._path.mkdir(parents=True, exist_ok=True)
-        for name in (*image.ENTRY_POINTS.values(), "safemode.py"):
+        for name in (*image.ENTRY_POINTS.values(), "safemode.py", "settings.toml"):
             if _is_ours(self._path / name):
                 (self._path / name).unlink()
             elif (self._path / name).exists() and (built / name).exists():

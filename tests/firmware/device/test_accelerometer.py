@@ -114,7 +114,7 @@ def test_a_chip_that_resets_in_an_event_keeps_its_levelling(make_board, platform
     board.run(20)
     last = probe.blocks[-1]
     assert last.samples[-3:] == pytest.approx([2 * math.sin(last.taken_s - 15), 0, G], abs=0.03)
-    assert missing_samples(probe) < 2 * 104
+    assert missing_samples(probe) < 1.4 * 104
 
 
 def test_a_chip_that_reads_no_gravity_is_not_believed(make_board):

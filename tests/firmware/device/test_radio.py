@@ -7,6 +7,7 @@ from quakenode.link.packets import kind_of
 from quakenode.link.serial_frames import RELAYED
 from tests.firmware.device.helpers import RADIO, change, missing_samples, shake, status_at
 from tools.models import rig
+from tools.models.radios import Transmission
 
 SX1276, SX1262 = ("pico", "micropython"), ("heltec-v3", "micropython")
 ADAFRUIT = ("feather-rp2040-rfm95", "circuitpython")
@@ -39,6 +40,21 @@ def test_the_runtimes_hear_each_other_and_sending_costs_no_sample(
     relayed = [data for _, kind, data in base.frames if kind == RELAYED]
     assert relayed == 2 * [struct.pack("<hb", -101, -13) + sent.packet]
     assert not base.writes
+
+
+@pytest.mark.parametrize("listener", [SX1276, SX1262, ADAFRUIT], ids="-".join)
+def test_a_packet_missed_in_a_pause_does_not_spoil_the_later_ones(make_board, listener):
+    base = make_board(listener, log=b"", radio=RADIO, device={"role": "base-station"})
+    packets = [bytes([size]) * size for size in (20, 21, 22, 23)]
+
+    def hear(packet):
+        base.radio.hear(Transmission(0, 0, base.radio.channel(), 14, packet), -90, 5, True)
+
+    base.world.at(0.99, partial(base.pause, 0.3))
+    for time_s, packet in zip((1, 1.1, 2, 3), packets, strict=True):
+        base.world.at(time_s, partial(hear, packet))
+    base.run(4)
+    assert [data[3:] for _, kind, data in base.frames if kind == RELAYED] == packets[1:]
 
 
 @pytest.mark.parametrize("platform", [SX1276, SX1262, ADAFRUIT], ids="-".join)

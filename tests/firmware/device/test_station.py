@@ -15,6 +15,7 @@ from quakenode_host.replay.collector import Collector
 from quakenode_host.replay.playback import play
 from tests.firmware.device.helpers import RADIO, change, missing_samples, open_sky, shake, status_at
 from tools.models import rig
+from tools.models.interpreter import Restart
 
 OFTEN = {"heartbeat_s": 10}
 
@@ -159,6 +160,16 @@ def test_a_hang_is_ended_by_the_watchdog(make_board, platform):
     assert (heartbeat["cause"], heartbeat["boot"]) == ("watchdog", 2)
 
 
+def test_a_crash_of_circuitpython_is_not_taken_for_power_on(make_board):
+    def leave_safe_mode():
+        raise Restart("software")
+
+    board = make_board(("pico", "circuitpython"), node=OFTEN)
+    board.world.at(3, leave_safe_mode)
+    board.run(20)
+    assert board.messages("heartbeat")[-1]["cause"] == "watchdog"
+
+
 def test_after_a_brown_out_everything_starts_again_under_new_numbers(make_board, platform):
     board = make_board(platform, node=OFTEN)
     board.world.at(22, board.brown_out)
@@ -182,6 +193,17 @@ def test_usb_never_waits_for_the_host(make_board, platform, host):
     board.run(21)
     assert max(b.taken_s - a.taken_s for a, b in pairwise(probe.blocks)) < 0.1
     assert len(board.messages("trigger")) == (host == "stalled")  # streams leave room for alerts
+
+
+def test_a_sleeping_host_seldom_holds_a_node_up_and_gets_the_alert_later(make_board, platform):
+    board = make_board(platform, node=OFTEN)
+    probe = rig.Probe(board)
+    change(board, 5, board, host="asleep")
+    change(board, 100, board, host="reading")
+    shake(board, 80, 81)
+    board.run(180)
+    assert sum(b.taken_s - a.taken_s > 0.4 for a, b in pairwise(probe.blocks)) <= 2
+    assert len(board.messages("trigger")) == 1
 
 
 def test_streams_go_over_usb_only(data, make_board):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from quakenode.motion.kalman import Kalman
+from quakenode.node import Listener
 from quakenode_host.simulation.accelerometer import blocks
 from tests.firmware.motion.scenes import (
     Scene,
@@ -94,3 +95,14 @@ def test_movement_too_gentle_to_trigger_is_fused_all_the_same():
     assert not result.of_kind("trigger")
     assert (summary["fused"], summary["quality"]) == (True, "good")
     assert result.fused[-1][0] == pytest.approx(0.2, abs=0.02)
+
+
+def test_a_node_that_makes_no_rows_sends_the_same_alerts(monkeypatch):
+    scene = Scene(QUAKE, seconds=145)
+    with_rows = scene.play()
+    monkeypatch.setattr(Listener, "WANTS_FUSED", False)
+    without_rows = scene.play()
+    assert "summary" in kinds(with_rows)
+    assert without_rows.alerts == with_rows.alerts
+    assert with_rows.fused
+    assert not without_rows.fused

@@ -171,11 +171,14 @@ def test_damaged_settings_on_a_board_are_not_overwritten_unasked(flash, tmp_path
 def test_a_drive_is_found_and_gets_drivers_even_offline(flash, tmp_path, monkeypatch):
     drive = drive_at(tmp_path / "CIRCUITPY")
     (drive / "code.py").write_text("print('mine')")
+    (drive / "settings.toml").write_text("MINE = 1")
     monkeypatch.setattr(targets, "_drives", lambda: [drive])
     status, text = flash(FEATHER, "--region", "EU868")
     assert (status, "copied from this Python" in text) == (0, True)
     assert flash.tools == [("circup", "--path", str(drive), "install", *image.ADAFRUIT_DRIVERS)]
     assert (drive / "code.py.old").read_text() == "print('mine')"
+    assert (drive / "settings.toml.old").read_text() == "MINE = 1"
+    assert "CIRCUITPY_PYSTACK_SIZE" in (drive / "settings.toml").read_text()
     assert status_at(Board(drive), 3)["radio"]["state"] == "ready"
 
 

@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-STEP_MS = 47  # the firmware's pass
+STEP_MS = 61  # the firmware's pass
 RECORD = "<HHB4s"  # UBX bytes, FIFO words, whether the pulse rose, and the sensor's counter
 _VERSION = b"\x0a\x04\x28\0" + bytes(30) + b"00080000\0\0"
 
@@ -56,11 +56,12 @@ class Parts:
 
     def uart_read(self, size: int) -> bytes:
         """Straight from the file, since a real UART's buffer makes no garbage."""
-        self.waiting -= size
-        if not self._reply:
-            return self._ubx.read(size)
-        data, self._reply = self._reply[:size], self._reply[size:]
-        return data + self._ubx.read(size - len(data))
+        if self._reply:
+            data, self._reply = self._reply[:size], self._reply[size:]
+        else:
+            data = self._ubx.read(size)
+        self.waiting -= len(data)
+        return data
 
     def uart_write(self, request: bytes) -> None:
         content = _VERSION if request[2] == 0x0A else b"\x05\x01\x02\0" + request[2:4]

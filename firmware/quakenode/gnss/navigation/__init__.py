@@ -5,6 +5,7 @@ A satellite is gnssId << 8 | svId. Times are whole GPS seconds.
 
 from quakenode.gnss.navigation.message import HEADER_BYTES, IONOSPHERE
 from quakenode.gnss.orbits import nearest
+from quakenode.heap import tidy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -109,11 +110,12 @@ class Navigation:
             new.toe_s = nearest(new.toe_s, now_s, message.CYCLE_S)
             if old and old.valid_at(now_s) and not new.valid_at(now_s):
                 return
-        if old and old.toe_s == new.toe_s and old.packed == new.packed:
-            new = old
-        self.counts["ephemerides"] += new is not old
-        stamps = [message.stamp(part, parts[part]) for part in range(1, len(parts))]
-        self._held[satellite] = (new,) + tuple(stamps)
+        stamps = tuple([message.stamp(part, parts[part]) for part in range(1, len(parts))])
+        tidy()
+        if not (old and old.toe_s == new.toe_s and old.packed == new.packed):
+            old = new.copy()
+            self.counts["ephemerides"] += 1
+        self._held[satellite] = (old,) + stamps
 
     def _add_ionosphere(self, message: "Any", payload: bytes) -> None:
         """QZSS sends its own parameters more often. They serve until those of GPS come."""

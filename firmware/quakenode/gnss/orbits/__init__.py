@@ -13,6 +13,10 @@ class Ephemeris:
         self.toe_s = toe_s
         self.packed = packed
 
+    def copy(self) -> "Ephemeris":
+        """It shares nothing on the heap with this one."""
+        return type(self)(self.toe_s + 0, bytes(memoryview(self.packed)))
+
     def valid_at(self, now_s: int) -> bool:
         return abs(now_s - self.toe_s) <= self.VALID_S
 

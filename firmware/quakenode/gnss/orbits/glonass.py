@@ -9,6 +9,7 @@ from struct import pack, unpack, unpack_from
 
 from quakenode.gnss.orbits import LIGHT_UM_S, Ephemeris
 from quakenode.gnss.orbits.fixed import ONE, ONE_BITS, isqrt
+from quakenode.heap import tidy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -50,10 +51,12 @@ class Glonass(Ephemeris):
     def state(self, time_ns: int) -> "tuple[int, int, int, int]":
         fields = unpack(_PACKING, self.packed)
         if not self._series:
-            self._series = b"".join(
+            axes = [
                 pack(_AXIS_PACKING, *[term * _UNIT_UM >> ONE_BITS for term in reversed(axis)])
                 for axis in _taylor_series(fields)
-            )
+            ]
+            tidy()
+            self._series = b"".join(axes)
         age_q32 = self._age_q32(time_ns)
         x, y, z = (self._coordinate_um(axis, age_q32) for axis in range(3))
         tau, gamma = fields[9:]
