@@ -27,7 +27,6 @@ ONE = 1 << 22
 UNIT = 2.38418579e-7  # its inverse
 SPACING_S = 34.359738
 _SPACING_NS = 1 << 35
-_WORST_ZENITH_M = 80  # absurd parameters must not overflow the integers
 
 # Places among the long integers; the cubic's four coefficients come first.
 _START_NS, _CLOCK_NS = 4, 5
@@ -119,5 +118,5 @@ def _range_um(cubic: "Sequence[int]", since_ns: int) -> int:
 def _with_ionosphere(view: "View", sight: "Sequence[int]", time_s: int) -> "list[int]":
     direction = [component * UNIT for component in sight]
     slant = ionosphere_mapping(direction[2]) * ONE
-    zenith_m = min(zenith_ionosphere_m(view[2], view[0], direction, time_s), _WORST_ZENITH_M)
+    zenith_m = zenith_ionosphere_m(view[2], view[0], direction, time_s)
     return list(sight) + [round(slant), round(slant * zenith_m)]

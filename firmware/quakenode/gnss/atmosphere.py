@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from quakenode.gnss.site import Site
 
 _NIGHT_DELAY_M = 1.5  # 5 ns at the zenith
+_LARGEST_DAY_M = 25  # three times the most in any recording
 _ALPHA_M = (0.2792032, 2.233626, 17.86901, 17.86901)  # c times 2^-30, 2^-27, 2^-24, 2^-24 s
 _BETA_S = (2048, 16384, 65536, 65536)
 
@@ -33,6 +34,14 @@ def ionosphere_mapping(sin_elevation: float) -> float:
     return 1 / math.sqrt(0.115 + 0.885 * sin_elevation * sin_elevation)
 
 
+def credible(klobuchar: "Sequence[int]") -> bool:
+    """Whether the day's delay is one that the ionosphere can have, from pole to pole."""
+    for magnetic in (-0.48, -0.24, 0, 0.24, 0.48):
+        if _polynomial(klobuchar, _ALPHA_M, magnetic) > _LARGEST_DAY_M:
+            return False
+    return True
+
+
 def zenith_ionosphere_m(
     klobuchar: "Sequence[int] | None", site: "Site", sight: "Sequence[float]", time_s: int
 ) -> float:
@@ -48,12 +57,17 @@ def zenith_ionosphere_m(
     latitude = min(max(site.latitude_rad / math.pi + reach * north, -0.416), 0.416)
     longitude = site.longitude_rad / math.pi + reach * east / math.cos(latitude * math.pi)
     magnetic = latitude + 0.064 * math.cos((longitude - 1.617) * math.pi)
-    amplitude_m = period_s = 0.0
-    for power in (3, 2, 1, 0):
-        amplitude_m = amplitude_m * magnetic + klobuchar[power] * _ALPHA_M[power]
-        period_s = period_s * magnetic + klobuchar[4 + power] * _BETA_S[power]
+    amplitude_m = _polynomial(klobuchar, _ALPHA_M, magnetic)
+    period_s = _polynomial(klobuchar[4:], _BETA_S, magnetic)
     local_s = (43_200 * longitude + time_s % 86_400) % 86_400
     angle = 2 * math.pi * (local_s - 50_400) / max(period_s, 72_000)
     # A true cosine in place of the specification's series, whose end is a step.
     day_m = max(amplitude_m, 0) * math.cos(angle) if abs(angle) < math.pi / 2 else 0
     return _NIGHT_DELAY_M + day_m
+
+
+def _polynomial(counts: "Sequence[int]", units: "Sequence[float]", x: float) -> float:
+    total = 0.0
+    for power in (3, 2, 1, 0):
+        total = total * x + counts[power] * units[power]
+    return total

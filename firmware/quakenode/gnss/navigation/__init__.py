@@ -3,6 +3,7 @@
 A satellite is gnssId << 8 | svId. Times are whole GPS seconds.
 """
 
+from quakenode.gnss.atmosphere import credible
 from quakenode.gnss.navigation.message import HEADER_BYTES, IONOSPHERE
 from quakenode.gnss.orbits import nearest
 from quakenode.heap import tidy
@@ -122,7 +123,10 @@ class Navigation:
         if self.klobuchar is None or payload[0] == _GPS:
             klobuchar = message.klobuchar(payload)
             if klobuchar != self.klobuchar and message.intact(payload):
-                self.klobuchar = klobuchar
+                if credible(klobuchar):
+                    self.klobuchar = klobuchar
+                else:
+                    self._faults.bad_data += 1
 
     def _sweep(self, now_s: int) -> None:
         """Forget what has expired. The first sweep dates what came before the date was known."""

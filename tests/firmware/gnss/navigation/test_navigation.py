@@ -238,6 +238,12 @@ def test_the_ionosphere_of_gps_outranks_that_of_qzss():
     assert receiver.navigation.klobuchar == (8, -1, 0, 2, 64, 0, -1, 0)
 
 
+def test_an_ionosphere_of_hundreds_of_metres_is_not_believed():
+    receiver = Receiver("GPS")
+    receiver.feed([klobuchar_frame(1, (2**-27, 0, 120 * 2**-24, 0), (2**17, 0, 0, 0), NOW_S)[6:-2]])
+    assert (receiver.navigation.klobuchar, receiver.faults.bad_data) == (None, 1)
+
+
 def test_only_the_chosen_systems_are_imported_or_heard():
     script = (
         "import sys; from quakenode.gnss.navigation import Navigation;"
