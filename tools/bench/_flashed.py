@@ -30,6 +30,7 @@ def prepare(
     epoch_every: int = 1,
     systems: tuple[str, ...] = SYSTEMS,
     stream: str = "off",
+    runtime: str = "micropython",
     **device: Any,
 ) -> Path:
     """The node keeps the best 20 satellites. Times are the tape's.
@@ -58,11 +59,14 @@ def prepare(
         for index, chunk in enumerate(receiver)
     )
     gnss = {"systems": systems, "max_satellites": 20}
-    radio, node = {"enabled": bool(rig.REAL_LORA)}, {"heartbeat_s": 10, "stream": stream}
+    radio, node = (
+        {"enabled": bool(rig.REAL_LORA) or runtime == "circuitpython"},
+        {"heartbeat_s": 10, "stream": stream},
+    )
     rig.flash(
         folder,
         "pico",
-        "micropython",
+        runtime,
         precompile,
         True,
         device=device,

@@ -1,10 +1,12 @@
 """Instructions and heap of the flashed firmware, with its drivers, on real MicroPython.
 
 Simulated input. Instructions are x86-64, counted by callgrind, and include the stand-ins for the
-hardware; a Pico's time is an estimate from them. QUAKENODE_MICROPYTHON_32 may name a 32-bit build.
+hardware; a Pico's time is an estimate from them. QUAKENODE_MICROPYTHON_32 may name a 32-bit build,
+and QUAKENODE_RUNTIMES a CircuitPython.
 """
 
 import re
+import shlex
 import shutil
 import sys
 from pathlib import Path
@@ -13,6 +15,7 @@ from tempfile import TemporaryDirectory
 from quakenode.ubx import ONE_BAND_SIGNALS
 from tools.bench import _flashed
 from tools.bench._table import print_table
+from tools.interpreters import extra_runtimes
 from tools.models import rig, taped
 from tools.models.taped.tape import STEP_MS
 
@@ -78,7 +81,9 @@ def heap(folder: Path, command: list[str], precompile: bool, systems: int) -> tu
 
     The stand-ins' own share is taken off both.
     """
-    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], precompile, systems=_flashed.SYSTEMS[:systems])
+    runtime = "circuitpython" if "circuitpython" in command[0] else "micropython"
+    chosen = _flashed.SYSTEMS[:systems]
+    _flashed.prepare(folder, _SECONDS, [_QUAKE_S], precompile, systems=chosen, runtime=runtime)
     failing_kb, passing_kb, roomy = 128, 384, taped.play(folder, command)
     if not _flashed.flawless(roomy, 1):
         sys.exit(f"the run failed with any heap: {roomy.errors}")
@@ -97,6 +102,9 @@ def print_heaps() -> None:
     if _flashed.OWN_32_BIT:
         cases.append(("32-bit, from source", _flashed.OWN_32_BIT, False, 4, 180))
         cases += [("32-bit, precompiled", _flashed.OWN_32_BIT, True, n, 180) for n in (4, 2)]
+    for runtime in extra_runtimes():
+        if "circuitpython" in runtime:
+            cases.append(("CircuitPython, from source", shlex.split(runtime), False, 4, 180))
     rows = []
     for name, command, precompile, systems, budget_kb in cases:
         with TemporaryDirectory() as scratch:

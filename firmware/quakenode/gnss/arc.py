@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     View = tuple[Site, float, Sequence[int] | None]
     Knot = tuple[int, Sequence[int]]
 
-# Directions and delays are integers, which cost a board a fifth of the time that floats do.
+# Directions and delays are integers, since each float costs a board an allocation.
 ONE = 1 << 22
 UNIT = 2.38418579e-7  # its inverse
 SPACING_S = 34.359738
@@ -30,8 +30,8 @@ _SPACING_NS = 1 << 35
 
 # Places among the long integers; the cubic's four coefficients come first.
 _START_NS, _CLOCK_NS = 4, 5
-# Places among the short ones. Each of three groups has a sight line, the ionosphere's slant factor
-# and its broadcast delay in m: at the second knot, their change to the third, and the fourth knot.
+# Places among the short ones: at the second knot, the sight line, the ionosphere's slant factor and
+# its broadcast delay in m; the change of those five to the third knot; the fourth's sight line.
 _SLANT, _DELAY, CHANGE, _BEYOND = 3, 4, 5, 10
 
 

@@ -12,7 +12,6 @@ from array import array
 
 # At 1 Hz, in (mm/s)², by gnssId: what a strong signal still carries, mostly the satellite's clock.
 _CLOCK_VARIANCE = {0: 1.0, 2: 0.2, 3: 0.5, 5: 0.5, 6: 7.0}
-_BEST_CNO = 55
 _PRIOR_EPOCHS = 10
 _LARGEST_TEST = 16  # one outlier must not spoil a satellite's record
 
@@ -25,20 +24,23 @@ _LARGEST_UM_S = 2_000_000
 _RATIO_ONE = 1_000_000
 _TAP_GAIN = 32.768  # 2, from µm/s to mm/s and into a tap's units
 
-
-# Thermal noise and multipath by C/N0, in 2^-12 of that at 43 dB-Hz
-_TRACKING = array("i", [round(4096 * math.exp((43 - cno) * 0.17)) for cno in range(_BEST_CNO + 1)])
+# Thermal noise and multipath, by C/N0. At 43 dB-Hz and 1 Hz it is 0.75 (mm/s)².
+_BEST_CNO, _AT_43_DB_HZ, _TRACKING_UNIT = 55, 4096, 0.000183105
+_TRACKING = array(
+    "i", [round(_AT_43_DB_HZ * math.exp((43 - cno) * 0.17)) for cno in range(_BEST_CNO + 1)]
+)
 
 
 def tracking_variance(cno: int) -> float:
     """As a multiple of that at 43 dB-Hz."""
-    return _TRACKING[min(cno, _BEST_CNO)] / 4096
+    return _TRACKING[min(cno, _BEST_CNO)] / _AT_43_DB_HZ
 
 
 def guessed_variance(system: int, cno: int, phase_sigma: int, rate_hz: float) -> float:
     """In (mm/s)², from the signal alone. `phase_sigma` is the receiver's own guess."""
-    tracking = _TRACKING[cno if cno < _BEST_CNO else _BEST_CNO] + 819 * phase_sigma * phase_sigma
-    return rate_hz * (_CLOCK_VARIANCE[system] + tracking * rate_hz * 0.000183105)  # 0.75 / 4096
+    tracking = _TRACKING[cno if cno < _BEST_CNO else _BEST_CNO]
+    tracking += _AT_43_DB_HZ // 5 * phase_sigma * phase_sigma
+    return rate_hz * (_CLOCK_VARIANCE[system] + tracking * rate_hz * _TRACKING_UNIT)
 
 
 class Noise:
