@@ -27,7 +27,6 @@ def prepare(
     seconds: int,
     quakes_s: Iterable[int],
     precompile: bool = True,
-    epoch_every: int = 1,
     systems: tuple[str, ...] = SYSTEMS,
     stream: str = "off",
     runtime: str = "micropython",
@@ -54,10 +53,7 @@ def prepare(
     receiver = Receiver(
         seconds, rate_hz=device.get("rate_hz", 1), systems=systems, displacement=displacement
     )
-    log = b"".join(
-        chunk[8 + int.from_bytes(chunk[4:6], "little") :] if index % epoch_every else chunk
-        for index, chunk in enumerate(receiver)
-    )
+    log = b"".join(receiver)
     gnss = {"systems": systems, "max_satellites": 20}
     radio, node = (
         {"enabled": bool(rig.REAL_LORA) or runtime == "circuitpython"},
@@ -74,9 +70,7 @@ def prepare(
         radio=radio,
         node=node,
     )
-    taped.write_tape(
-        folder, log, seconds, acceleration if device.get("accelerometer", True) else None
-    )
+    taped.write_tape(folder, log, seconds, acceleration)
     return folder
 
 

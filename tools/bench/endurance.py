@@ -1,7 +1,6 @@
-"""Whether the flashed firmware's heap grows, on real MicroPython with its drivers.
+"""Whether the flashed firmware's heap grows in a day, on real MicroPython with its drivers.
 
-Simulated. A day with every sample would take half an hour, so the day has no accelerometer and an
-epoch each 4 s, and a separate hour has everything.
+Simulated, with every epoch and sample, and an earthquake each hour.
 """
 
 from pathlib import Path
@@ -11,30 +10,24 @@ from tools.bench import _flashed
 from tools.bench._table import print_table
 from tools.models import taped
 
+_SECONDS, _QUAKE_EVERY_S = 86_400, 3600
+_HEAP = "heapsize=266k"  # the budget, and the stand-ins' own
 _PARTS = 6
 
 
-def _row(
-    name: str, seconds: int, quake_every_s: int, epoch_every: int, accelerometer: bool
-) -> list[object]:
-    quakes_s = range(quake_every_s // 2, seconds, quake_every_s)
+def main() -> None:
+    quakes_s = range(_QUAKE_EVERY_S // 2, _SECONDS, _QUAKE_EVERY_S)
     with TemporaryDirectory() as scratch:
-        folder = _flashed.prepare(
-            Path(scratch), seconds, quakes_s, True, epoch_every, accelerometer=accelerometer
-        )
-        run = taped.play(folder, [*_flashed.PYPI_64_BIT, "-X", "heapsize=400k"])
-    if not _flashed.flawless(run, len(quakes_s)):
-        return [name, f"failed, with {len(run.of_kind('summary'))} events {run.errors}", ""]
+        folder = _flashed.prepare(Path(scratch), _SECONDS, quakes_s)
+        run = taped.play(folder, [*_flashed.PYPI_64_BIT, "-X", _HEAP])
     size = len(run.live_bytes) // _PARTS
     most = [
         max(run.live_bytes[part * size :][:size]) - run.stand_in_bytes for part in range(_PARTS)
     ]
-    return [name, len(run.of_kind("summary")), " / ".join(f"{size / 1024:.1f}" for size in most)]
-
-
-def main() -> None:
-    runs = (
-        ("1 h, with the accelerometer", 3600, 600, 1, True),
-        ("24 h, GNSS", 86_400, 3600, 4, False),
+    row = (
+        "yes" if run.finished else f"no: {run.errors.strip()}",
+        f"{sum(summary['confirmed'] for summary in run.of_kind('summary'))} of {len(quakes_s)}",
+        run.of_kind("heartbeat")[-1]["exceptions"],
+        " / ".join(f"{size / 1024:.1f}" for size in most),
     )
-    print_table(("Run", "Events", "Most live heap in each sixth, KB"), (_row(*run) for run in runs))
+    print_table(("Ran to the end", "Events", "Errors", "Most live heap in each 4 h, KB"), [row])

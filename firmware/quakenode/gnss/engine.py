@@ -226,4 +226,5 @@ def _bridges(interval_us: int) -> bool:
 
 
 def _median(values: "list[int]") -> int:
-    return sorted(values)[len(values) // 2] if values else 0
+    values.sort()
+    return values[len(values) // 2] if values else 0

@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import MutableSequence, Sequence
     from typing import Any
 
-    Rows = Sequence[MutableSequence[float]]
+    Row = MutableSequence[float]
+    Rows = Sequence[Row]
 
 np: "Any" = None
 try:

@@ -79,21 +79,21 @@ class Position:
         The fix stands for `span_s` seconds. Be `wary` when the antenna may have moved unseen.
         """
         try:
-            of_code, misfit_m = self._from_code(tracks, pause)
-            if self._agrees(of_code, misfit_m, wary) and (average or not self.fixes):
+            of_code, misfit = self._from_code(tracks, pause)
+            if self._agrees(of_code, misfit, wary) and (average or not self.fixes):
                 self._average(mixed(of_code, self._from_phase(tracks, pause)), span_s)
         except ValueError:
             pass  # too few satellites to say anything
         for track in tracks:
             track.noise.take_mean()  # what was not used now must not be used later
 
-    def _agrees(self, normals: "Normals", misfit_m: float, wary: bool) -> bool:
+    def _agrees(self, normals: "Normals", misfit: bool, wary: bool) -> bool:
         step_m = solution(normals[:3] + [normals[4][:3] + [0.0]])  # with the ionosphere as it is
         distance_m2 = sum([metres * metres for metres in step_m])
         limit_m = _ELSEWHERE_AFTER_OUTAGE_M if wary or self.dissent else _ELSEWHERE_M
         variance_m2 = 1 / eliminated(normals, 2)[0][0]  # of the height, the weakest
         far = distance_m2 > max(limit_m**2, 9 * max(self._scatter_m2, variance_m2))
-        if self.fixes and (far or misfit_m > _LARGEST_MISFIT_M):
+        if self.fixes and (far or misfit):
             self.dissent += 1
             return False
         self.dissent = 0
@@ -117,16 +117,16 @@ class Position:
 
     def _from_code(
         self, tracks: "list[Track]", pause: "Callable[[], None]"
-    ) -> "tuple[Normals, float]":
-        """And the median misfit. Each system has a clock: a receiver delays each in its own way."""
-        normals, sizes_m = empty(5), []
+    ) -> "tuple[Normals, bool]":
+        """And whether most misfit. Each system has a clock: a receiver delays each differently."""
+        normals, wide = empty(5), 0
         for system in sorted({track.satellite >> 8 for track in tracks}):
             members = [track for track in tracks if track.satellite >> 8 == system]
             misfits_m = [self._code_misfit_m(track, members[0].code_um()) for track in members]
             middle_m, own = sorted(misfits_m)[len(members) // 2], empty(6)
             for track, metres in zip(members, misfits_m):
                 (e, n, u), metres = track.direction(), metres - middle_m
-                sizes_m.append(abs(metres))
+                wide += abs(metres) > _LARGEST_MISFIT_M
                 variance = 36.0 if system == GLONASS else 1.0  # each channel has its own delay
                 variance += 0.3 / max(u * u, 0.01) + 0.6 * tracking_variance(track.cno)
                 if self.fixes:  # reflections are large: a range far from its fellows counts little
@@ -134,7 +134,7 @@ class Position:
                 observe(own, (1, -e, -n, -u, track.arc.ionosphere()[0], metres), 1 / variance)
             normals = mixed(normals, eliminated(own, 1))
             pause()
-        return normals, sorted(sizes_m)[len(sizes_m) // 2]
+        return normals, 2 * wide >= len(tracks)
 
     def _code_misfit_m(self, track: "Track", clock_um: int) -> float:
         metres = (track.code_um() - clock_um) / 1e6

@@ -10,9 +10,8 @@ from quakenode.gnss.least_squares import REDUNDANCY, RESIDUAL, WEIGHT, Fit
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
-    from typing import Any
 
-    from quakenode.gnss.least_squares import Rows
+    from quakenode.gnss.least_squares import Row
 
     Rejects = Callable[[float, float, int], bool]
 
@@ -57,7 +56,7 @@ class Screened:
     place of each other to its test. Raises ValueError where the rows fix no solution.
     """
 
-    def __init__(self, rows: "Rows", clocks: bytes, rejects: "Rejects") -> None:
+    def __init__(self, rows: "list[Row]", clocks: bytes, rejects: "Rejects") -> None:
         self.rejected: dict[int, float] = {}
         self.rows, self._clocks = rows, clocks
         while True:
@@ -71,11 +70,15 @@ class Screened:
     def refit(self) -> "tuple[float, int]":
         """Fill in the rows. Returns the largest test, and the place of its row."""
         rows, clocks, rejected = self.rows, self._clocks, self.rejected
-        groups: dict[int, list[Any]] = {clock: [] for clock in set(clocks)}
-        for place in range(len(rows)):
-            if place not in rejected:
-                groups[clocks[place]].append(rows[place])
-        self.fit = Fit([group for group in groups.values() if group])
+        groups = []
+        for clock in set(clocks):
+            group = rows[:]  # a list that grew to this size would take a larger piece of heap
+            for place in range(len(rows) - 1, -1, -1):
+                if clocks[place] != clock or place in rejected:
+                    del group[place]
+            if group:
+                groups.append(group)
+        self.fit = Fit(groups)
         worst, worst_place, total = 0.0, 0, 0.0
         for place in range(len(rows)):
             if place not in rejected:
@@ -116,7 +119,7 @@ class Screened:
         return True
 
 
-def screen(rows: "Rows", systems: bytes, rejects: "Rejects") -> "Screened | None":
+def screen(rows: "list[Row]", systems: bytes, rejects: "Rejects") -> "Screened | None":
     """With one clock, unless a whole system has stepped, as happens on a disturbed receiver."""
     try:
         together = Screened(rows, bytes(len(rows)), rejects)

@@ -11,6 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from quakenode.gnss.least_squares import Row
     from quakenode.gnss.position import Position
     from quakenode.gnss.track import Track
     from quakenode.settings.gnss import GnssSettings
@@ -32,7 +33,7 @@ class Solver:
         self._rejects = quality.METHODS[settings.quality_control]
         self._predicts = settings.noise_prediction
         self._interval_s = 0.0
-        self._table = [array("f", bytes(4 * 7)) for _ in range(settings.max_satellites)]
+        self._table: list[Row] = [array("f", bytes(4 * 7)) for _ in range(settings.max_satellites)]
         # Shaking and passers-by raise all residuals at once, faster than any satellite's record
         # follows. Without this factor, quality control would throw away half the sky just then.
         self._stress = 1.0

@@ -50,26 +50,35 @@ def peaks(samples: "Samples", courses: "Courses", after: int, count: int) -> "Se
     """The greatest speed in mm/s and distance in mm, at every third of those samples.
 
     It follows the same course in small integers, since a node seldom needs the rows themselves.
-    Velocity is in mm/s² times a period, and taken half a period after its sample.
+    Velocity is in mm/s² times a period, half a period after its sample. Displacement adds up the
+    velocities before and after each step, so its unit is 1.5 periods times that.
     """
-    period_s, at = samples.period_us * 1e-6, after % samples.size - samples.size
-    speeds, distances = [0] * (count // 3), [0] * (count // 3)
-    speed_mm_s, distance_mm = period_s, 1.5 * period_s * period_s
-    for axis in (0, 1, 2):
-        ring, index = samples.axes[axis], at
-        start_m, start_m_s, bias_m_s2, gap_m = courses[axis]
-        v = round(1000 * start_m_s / speed_mm_s + ring[at] / 2 - 500 * bias_m_s2)
-        d = round(1000 * (start_m + start_m_s * period_s / 2) / distance_mm)
-        bias, gap = round(3000 * bias_m_s2), round(3000 * gap_m / distance_mm)
-        for step in range(len(speeds)):
-            d += v + gap
-            v += ring[index + 1] + ring[index + 2] + ring[index + 3] - bias
-            d += v
-            index += 3
-            coarse = v + 4 >> 3
-            speeds[step] += coarse * coarse
-            coarse = d + 512 >> 10
-            distances[step] += coarse * coarse
-    if not speeds:
-        return 0.0, 0.0
-    return 8 * speed_mm_s * math.sqrt(max(speeds)), 1024 * distance_mm * math.sqrt(max(distances))
+    period_s, first = samples.period_us * 1e-6, after % samples.size - samples.size
+    easts, norths, ups = samples.axes
+    de, ve, bias_e, gap_e = _in_integers(courses[0], easts[first], period_s)
+    dn, vn, bias_n, gap_n = _in_integers(courses[1], norths[first], period_s)
+    du, vu, bias_u, gap_u = _in_integers(courses[2], ups[first], period_s)
+    fastest = farthest = 0
+    for at in range(first + 2, first + count, 3):
+        de, dn, du = de + ve + gap_e, dn + vn + gap_n, du + vu + gap_u
+        ve += easts[at - 1] + easts[at] + easts[at + 1] - bias_e
+        vn += norths[at - 1] + norths[at] + norths[at + 1] - bias_n
+        vu += ups[at - 1] + ups[at] + ups[at + 1] - bias_u
+        de, dn, du = de + ve, dn + vn, du + vu
+        e, n, u = ve >> 3, vn >> 3, vu >> 3
+        fastest = max(fastest, e * e + n * n + u * u)
+        e, n, u = de >> 10, dn >> 10, du >> 10
+        farthest = max(farthest, e * e + n * n + u * u)
+    return 8 * period_s * math.sqrt(fastest), 1536 * period_s * period_s * math.sqrt(farthest)
+
+
+def _in_integers(course: "Sequence[float]", mm_s2: int, period_s: float) -> "Sequence[int]":
+    """For steps of three samples. Half of what `peaks` shifts away is added, so that it rounds."""
+    m, m_s, bias_m_s2, gap_m = course
+    per_m = 1000 / (1.5 * period_s * period_s)
+    return (
+        round((m + m_s * period_s / 2) * per_m) + 512,
+        round(1000 * m_s / period_s + mm_s2 / 2 - 500 * bias_m_s2) + 4,
+        round(3000 * bias_m_s2),
+        round(3 * gap_m * per_m) - 8,
+    )

@@ -24,19 +24,15 @@ def write_tape(
     folder: Path,
     log: bytes,
     seconds: float,
-    motion: Callable[[float], Sequence[float]] | None,
+    motion: Callable[[float], Sequence[float]],
 ) -> None:
-    """For the default rate and range. The log starts at 8 s; `motion` is as in `Lsm6ds`.
-
-    With None for it, the accelerometer is silent.
-    """
+    """For the default rate and range. The log starts at 8 s; `motion` is as in `Lsm6ds`."""
     world = World()
     receiver, sensor = Receiver(world, log), Lsm6ds(world, clock_error=0.02)
     receiver.baud, receiver.nmea, receiver.enabled = 230400, False, {RXM_RAWX, RXM_SFRBX}
-    if motion:
-        sensor.motion = motion
-        for register, value in {0x19: 0x20, 0x10: 0x48, 0x09: 4, 0x0A: 0xC6}.items():
-            sensor.write(register, bytes((value,)))
+    sensor.motion = motion
+    for register, value in {0x19: 0x20, 0x10: 0x48, 0x09: 4, 0x0A: 0xC6}.items():
+        sensor.write(register, bytes((value,)))
     with (
         (folder / "tape.bin").open("wb") as tape,
         (folder / "tape.ubx").open("wb") as uart,
@@ -45,9 +41,9 @@ def write_tape(
         for step in range(1, int(seconds * 1000 / STEP_MS)):
             world.advance(STEP_MS * 1000)
             ubx = receiver.sent(receiver.baud)
-            words = sensor.read(0x78, 7 * sensor.read(0x3A, 1)[0]) if motion else b""
+            words = sensor.read(0x78, 7 * sensor.read(0x3A, 1)[0])
             pulse = step * STEP_MS % 1000 < STEP_MS and receiver.pulses()
-            counter = sensor.read(0x40, 4) if motion else b""
+            counter = sensor.read(0x40, 4)
             tape.write(struct.pack(RECORD, len(ubx), len(words) // 7, pulse, counter))
             fifo.write(words)
             uart.write(ubx)

@@ -53,7 +53,8 @@ class Hardware:
             self.write_readinto(data, bytearray(len(data)))
 
     def write_readinto(self, data: bytes, into: bytearray) -> None:
-        into[:] = bytes([parts.exchange(byte) for byte in data])
+        for at in range(len(data)):
+            into[at] = parts.exchange(data[at])
 
     def UART(self, *arguments: "Any", rxbuf: int, **options: "Any") -> "Any":  # noqa: N802
         self.buffer = bytearray(rxbuf)  # the rp2 port takes it from the heap

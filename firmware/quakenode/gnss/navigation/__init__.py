@@ -130,13 +130,16 @@ class Navigation:
 
     def _sweep(self, now_s: int) -> None:
         """Forget what has expired. The first sweep dates what came before the date was known."""
-        for satellite in list(self._held):
-            ephemeris = self._held[satellite][0]
+        expired = []
+        for satellite, held in self._held.items():
+            ephemeris = held[0]
             if self._swept_s is None:
                 cycle_s = self._messages[satellite >> 8][0].CYCLE_S
                 ephemeris.toe_s = nearest(ephemeris.toe_s, now_s, cycle_s)
             if not (ephemeris.valid_at(now_s) or ephemeris.valid_at(now_s + ephemeris.VALID_S)):
-                del self._held[satellite]
+                expired.append(satellite)
+        for satellite in expired:
+            del self._held[satellite]
         sweeps = 0 if self._swept_s is None else abs(now_s - self._swept_s) // _SWEEP_S
         for satellite in list(self._parts):
             self._parts[satellite][0] += sweeps
