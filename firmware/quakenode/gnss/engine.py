@@ -115,7 +115,7 @@ class Engine:
             self.counts["epochs_few_satellites" if epoch.count else "epochs_empty"] += 1
             return None
         self.clock_bias_us = _median([track.code_um() for track in seen[:7]]) // _LIGHT_UM_US
-        clock_um = _median([track.step_um for track in seen if track.step_um is not None])
+        clock_um = _clock_step_um(seen)
         # A clock reset steps the tag and every phase alike, while the true interval stays.
         elapsed_us -= (clock_um + _LIGHT_UM_US // 2) // _LIGHT_UM_US
         self.pause()
@@ -223,6 +223,15 @@ class Engine:
 
 def _bridges(interval_us: int) -> bool:
     return _SHORTEST_INTERVAL_US <= interval_us <= LONGEST_INTERVAL_US
+
+
+def _clock_step_um(seen: "list[Track]") -> int:
+    """Its bulk; the least squares finds the rest. A longer list may not fit a fragmented heap."""
+    steps_um: list[int] = []
+    for track in seen:
+        if track.step_um is not None and len(steps_um) < 15:
+            steps_um.append(track.step_um)
+    return _median(steps_um)
 
 
 def _median(values: "list[int]") -> int:

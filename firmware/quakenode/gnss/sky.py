@@ -36,6 +36,7 @@ class Sky:
         self._pause = pause
         self.tracks: dict[int, Track] = {}
         self._spare = [Track(settings.bands) for _ in range(settings.max_satellites)]
+        self._observed = self._spare[:]  # room made once, since a growing list doubles
         self._settings = settings
         self._navigation = navigation
         self._mask = round(ONE * math.sin(math.radians(settings.elevation_mask_deg)))
@@ -80,7 +81,7 @@ class Sky:
             self._review(epoch, view)
         seconds = dict(epoch.find(SECOND_BAND_KHZ)) if settings.bands != "l1" else {}
         mask = self._mask
-        observed: list[Track] = []
+        observed, count = self._observed, 0
         signal, elapsed_ms = self._signal, (now_us - previous_us) // 1000
         for satellite, index in epoch.find(self._first_band):
             track, second = self.tracks.get(satellite), None
@@ -92,7 +93,7 @@ class Sky:
                 continue
             if satellite in seconds:
                 second = self._second_signal.read(epoch.payload, seconds[satellite])
-            if not len(observed) & 3:
+            if not count & 3:
                 self._pause()
             followed_ms = elapsed_ms if track.seen_us == previous_us else 0
             track.seen_us, track.used = now_us, False
@@ -101,8 +102,9 @@ class Sky:
             elif track.sight[2] < mask:
                 self._release(satellite, _UNDER_MASK_S)
             else:
-                observed.append(track)
-        return observed
+                observed[count] = track
+                count += 1
+        return observed[:count]
 
     def _review(self, epoch: "Epoch", view: "View") -> None:
         """Once a second: free the tracks that are spent, renew ephemerides, and take on others."""

@@ -52,7 +52,7 @@ class Solver:
         stress = max(self._stress / 1.5, 1)
         tracks = self._fill_rows(seen, position, clock_um, interval_s, stress)
         self._counts["phase_breaks"] += len(seen) - len(tracks)
-        systems = bytes([track.satellite >> 8 for track in tracks])
+        systems = bytes(map(_system, tracks))
         self._pause()
         screened = quality.screen(self._table[: len(tracks)], systems, self._rejects)
         self._pause()
@@ -121,3 +121,7 @@ class Solver:
                 track.noise.interrupt()
                 if memory:
                     track.noise.learn(0, 1, rejected[place] * stress, memory)
+
+
+def _system(track: "Track") -> int:
+    return track.satellite >> 8
