@@ -55,10 +55,8 @@ def prepare(
     )
     log = b"".join(receiver)
     gnss = {"systems": systems, "max_satellites": 20}
-    radio, node = (
-        {"enabled": bool(rig.REAL_LORA) or runtime == "circuitpython"},
-        {"heartbeat_s": 10, "stream": stream},
-    )
+    radio = {"enabled": bool(rig.REAL_LORA) or runtime == "circuitpython"}
+    node = {"heartbeat_s": 10, "stream": stream}
     rig.flash(
         folder,
         "pico",

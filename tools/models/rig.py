@@ -16,7 +16,7 @@ EVERY_BOARD = [
     (name, runtime) for name in boards.names() for runtime in boards.load(name).data["runtimes"]
 ]
 REAL_LORA = os.environ.get("QUAKENODE_LORA")
-STRETCH_S = 0.1  # the longest that an RP2040 solves without a pause, by tools/bench/budget.py
+STRETCH_S = 0.1  # more than an RP2040 solves without a pause, by tools/bench/budget.py
 _START_S = 1_450_000_000
 
 

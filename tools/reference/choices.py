@@ -49,11 +49,11 @@ class _Watcher(Listener):
     def on_epoch(self, epoch: Epoch) -> None:
         self._tags_ns = (self._tags_ns[1], epoch.time_ns)
 
-    def note(self, tracks: Any, position: Any, screened: Any) -> Choice:
+    def note(self, tracks: Any, position: Any, rows: Any, screened: Any) -> Choice:
         kept = [place for place in range(len(tracks)) if place not in screened.rejected]
         one_clock = screened.fit.freedom == len(kept) - 4
         uses = []
-        for track, row in [(tracks[place], screened.rows[place]) for place in kept]:
+        for track, row in [(tracks[place], rows[place]) for place in kept]:
             arc = track.arc
             satellite, known = track.satellite, self.node.gnss.navigation.klobuchar
             klobuchar = self._klobuchars.setdefault((satellite, arc.start_ns), known)
@@ -74,7 +74,7 @@ def firmware_choices(ubx: bytes) -> dict[int, Choice]:
             if screened := real_screen(rows, *more):
                 by_sight = {tuple(array("f", track.direction())): track for track in seen}
                 tracks = [by_sight[tuple(row[:3])] for row in rows]
-                noted.append(watcher.note(tracks, position, screened))
+                noted.append(watcher.note(tracks, position, rows, screened))
             return screened
 
         with patch.object(quality, "screen", screen):

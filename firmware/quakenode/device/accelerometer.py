@@ -113,10 +113,8 @@ class Accelerometer:
         else:
             self._reads, self._fresh = 0, False
         if self._levelling:
-            clipped, values = (
-                self._levelling.convert(samples, self._mm_s2),
-                self._mm_s2[: 3 * len(samples)],
-            )
+            values = self._mm_s2[: 3 * len(samples)]
+            clipped = self._levelling.convert(samples, values)
             flags |= self._flags | (CLIPPED if clipped else 0)
             self._flags = 0
             self._feed(self._clock.at(local_us), self.period_us, values, flags)

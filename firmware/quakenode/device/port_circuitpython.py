@@ -62,10 +62,7 @@ class Port:
 
     def reset_cause(self) -> str:
         reason, reasons = microcontroller.cpu.reset_reason, microcontroller.ResetReason
-        if reason in (
-            reasons.WATCHDOG,
-            reasons.SOFTWARE,
-        ):  # safemode.py ends a crash with the second
+        if reason in (reasons.WATCHDOG, reasons.SOFTWARE):  # the second: safemode.py, after a crash
             return "watchdog"
         return "brown-out" if reason == reasons.BROWNOUT else "power-on"
 

@@ -7,6 +7,7 @@ from quakenode.device.receiver import Receiver
 from quakenode.link.packets import ALERT_KINDS, kind_of
 from quakenode.link.serial_frames import PACKET, RAW_UBX
 from quakenode.node import Listener, Node
+from quakenode.ubx.framing import RXM_SFRBX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,7 +67,8 @@ class Station(role.Role, Listener):
 
     def on_frame(self, message_id: int, payload: bytes) -> None:
         self.receiver.note_frame(message_id, payload)
-        self.on_pause()  # a frame that completes an ephemeris is slow too
+        if message_id == RXM_SFRBX:  # one that completes an ephemeris is slow too
+            self.on_pause()
 
     def on_epoch(self, epoch: "Epoch") -> None:
         if self.receiver.arrival_us is not None:

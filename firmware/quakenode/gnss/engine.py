@@ -114,6 +114,7 @@ class Engine:
         if len(seen) < 4:
             self.counts["epochs_few_satellites" if epoch.count else "epochs_empty"] += 1
             return None
+        # Any few ranges give the clock to a microsecond.
         self.clock_bias_us = _median([track.code_um() for track in seen[:7]]) // _LIGHT_UM_US
         clock_um = _clock_step_um(seen)
         # A clock reset steps the tag and every phase alike, while the true interval stays.

@@ -17,7 +17,7 @@ _EARTH_RADIUS_UM = 6.371e12
 _LARGEST_RESIDUAL_M = 150
 
 
-def first_fix(ranges: "Ranges", pause: "Callable[[], None]" = lambda: None) -> "Site | None":
+def first_fix(ranges: "Ranges", pause: "Callable[[], None]") -> "Site | None":
     """None where the ranges agree on no place near the ground. One wrong range is forgiven."""
     site, residuals = _converge(ranges, pause)
     if site and max(residuals) > _LARGEST_RESIDUAL_M and len(ranges) > 5:

@@ -58,7 +58,7 @@ class Screened:
 
     def __init__(self, rows: "list[Row]", clocks: bytes, rejects: "Rejects") -> None:
         self.rejected: dict[int, float] = {}
-        self.rows, self._clocks = rows, clocks
+        self._rows, self._clocks = rows, clocks
         while True:
             worst, place = self.refit()
             spent = self.fit.freedom < 2 or len(self.rejected) == _MOST_REJECTED
@@ -69,7 +69,7 @@ class Screened:
 
     def refit(self) -> "tuple[float, int]":
         """Fill in the rows. Returns the largest test, and the place of its row."""
-        rows, clocks, rejected = self.rows, self._clocks, self.rejected
+        rows, clocks, rejected = self._rows, self._clocks, self.rejected
         groups = []
         for clock in set(clocks):
             group = rows[:]  # a list that grew to this size would take a larger piece of heap
@@ -93,7 +93,7 @@ class Screened:
 
     def robust_factor(self) -> float:
         """The variance factor, each row or clock given up counted as barely rejected at most."""
-        spare = len(self.rows) - 4
+        spare = len(self._rows) - 4
         total = self._total + _LOCAL_CRITICAL * (spare - self.fit.freedom)
         for test in self.rejected.values():  # leave-one-out rejects small ones too
             total -= max(_LOCAL_CRITICAL - test, 0)
@@ -107,8 +107,8 @@ class Screened:
             return False  # with enough rows thrown out, any rest agrees
         size = fault * fault / max(self.variance_factor, 1)
         least_seen, most_unseen = _NONCENTRALITY / size, _LOCAL_CRITICAL / size
-        for place in range(len(self.rows)):
-            row = self.rows[place]
+        for place in range(len(self._rows)):
+            row = self._rows[place]
             seen = row[WEIGHT] * row[REDUNDANCY]
             if (
                 seen < least_seen

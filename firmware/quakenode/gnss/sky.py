@@ -80,7 +80,6 @@ class Sky:
         if now_us // 1_000_000 != self._review_s:
             self._review(epoch, view)
         seconds = dict(epoch.find(SECOND_BAND_KHZ)) if settings.bands != "l1" else {}
-        mask = self._mask
         observed, count = self._observed, 0
         signal, elapsed_ms = self._signal, (now_us - previous_us) // 1000
         for satellite, index in epoch.find(self._first_band):
@@ -99,7 +98,7 @@ class Sky:
             track.seen_us, track.used = now_us, False
             if not track.observe(signal, second, view, epoch.time_ns, followed_ms):
                 self._release(satellite, 0)
-            elif track.sight[2] < mask:
+            elif track.sight[2] < self._mask:
                 self._release(satellite, _UNDER_MASK_S)
             else:
                 observed[count] = track

@@ -13,7 +13,8 @@ IMPOSSIBLE = 4  # beside the flags of a block: a sample was not a number, or bey
 WINDOW_US = 400_000  # of the energy
 
 _KEPT_US = 5_500_000
-_ABSURD_MM_S2 = 400_000
+_ABSURD_M_S2 = 400
+_ABSURD_MM_S2 = 1000 * _ABSURD_M_S2
 _CORRECTION_US = 100_000  # a block further than this from where it was due follows a gap
 
 
@@ -101,4 +102,7 @@ class Samples:
 
 def whole_mm_s2(m_s2: "Sequence[float]") -> "list[int]":
     """What is not a number becomes an impossible value."""
-    return [round(value * 1000.0) if -400.0 < value < 400.0 else _ABSURD_MM_S2 for value in m_s2]
+    return [
+        round(value * 1000.0) if -_ABSURD_M_S2 < value < _ABSURD_M_S2 else _ABSURD_MM_S2
+        for value in m_s2
+    ]

@@ -137,13 +137,11 @@ class Trajectory:
             fusion = self._fusion or Fusion(window, self, self._mm_s, guessed)
             self._fusion, self.fused = fusion, True
             fusion.advance(end_us, mm, variances, length(self._mm_s))
-            if fusion.number > fusion.written:
-                count = fusion.number - fusion.written
+            count = fusion.number - fusion.written
+            if count > 0:
                 mm_s, distance_mm = peaks(window.samples, fusion.courses, fusion.written, count)
-                self.peak_mm_s, self.peak_mm = (
-                    max(self.peak_mm_s, mm_s),
-                    max(self.peak_mm, distance_mm),
-                )
+                self.peak_mm_s = max(self.peak_mm_s, mm_s)
+                self.peak_mm = max(self.peak_mm, distance_mm)
             if whole and not variances:
                 fusion.anchor()
             self.mm, self.bridged = fusion.estimate()

@@ -17,7 +17,18 @@ _FIRST = {
     ast.For: "iter",
 }
 _TAKE_ALL = ("bytes", "max", "min", "sum", "tuple")  # for these a list is as good as a generator
-_IN_ORDER = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Tuple, ast.List, ast.Starred, ast.Slice)
+# Expressions whose parts are all evaluated, in the order of their fields
+_IN_ORDER = (
+    ast.Call,
+    ast.BinOp,
+    ast.UnaryOp,
+    ast.Tuple,
+    ast.List,
+    ast.Starred,
+    ast.Slice,
+    ast.Attribute,
+    ast.Subscript,
+)
 
 
 def written_out(tree: ast.Module) -> ast.Module:
@@ -57,7 +68,7 @@ class _Lifter:
             may_write = any(isinstance(inner, ast.Call) for inner in ast.walk(node))
             self._stopped = may_write and self._has_read
             return node if self._stopped else self._loop(node)
-        if isinstance(node, (*_IN_ORDER, ast.Attribute, ast.Subscript)):
+        if isinstance(node, _IN_ORDER):
             whole = isinstance(node, ast.Call) and name_of(node.func) in _TAKE_ALL
             for field, value in ast.iter_fields(node):
                 if isinstance(value, ast.expr):
@@ -67,9 +78,7 @@ class _Lifter:
                 elif field in ("args", "elts"):
                     setattr(node, field, [self.lift(each, whole) for each in value])
         self._has_read = True
-        self._stopped |= isinstance(node, ast.Call) or not isinstance(
-            node, (*_IN_ORDER, ast.Attribute, ast.Subscript)
-        )
+        self._stopped |= isinstance(node, ast.Call) or not isinstance(node, _IN_ORDER)
         return node
 
     def _loop(self, node: Comprehension) -> ast.expr:

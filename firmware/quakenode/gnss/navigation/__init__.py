@@ -113,10 +113,9 @@ class Navigation:
                 return
         stamps = tuple([message.stamp(part, parts[part]) for part in range(1, len(parts))])
         tidy()
-        if not (old and old.toe_s == new.toe_s and old.packed == new.packed):
-            old = new.copy()
-            self.counts["ephemerides"] += 1
-        self._held[satellite] = (old,) + stamps
+        same = old and old.toe_s == new.toe_s and old.packed == new.packed
+        self.counts["ephemerides"] += not same
+        self._held[satellite] = (old if same else new.copy(),) + stamps
 
     def _add_ionosphere(self, message: "Any", payload: bytes) -> None:
         """QZSS sends its own parameters more often. They serve until those of GPS come."""
